@@ -9,8 +9,8 @@ import numpy as np
 
 from controller.config.gateway import Gateway, Radio, Receiver
 from controller.gateway.helper import MAX_MESSAGE_BYTES, Helper, message_pair, offer, post
-from controller.gateway.stepper import FRAME
 from dbc.bus import Fields
+from dbc.packed import FRAME
 from dbc.records import as_numpy, dtype_of, new_array
 from v2x.bridge import Bridge
 from v2x.messages import Fix

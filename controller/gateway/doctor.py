@@ -16,10 +16,11 @@ from controller.gateway.monitor import latest_counters
 from controller.gateway.pacing import Pacer, Timing
 from controller.gateway.run import start_stepper
 from controller.gateway.signals import Finding, Need, find_signals, j1939_frames
-from controller.gateway.stepper import Stepper, frames_of
+from controller.gateway.stepper import Stepper
 from controller.gateway.wiring import check_buses, open_wiring
 from dbc.bus import Fields
 from dbc.frames import V2X_BUS
+from dbc.packed import frames_of
 from v2x.bridge import Counters
 from v2x.messages import IDENTITY
 

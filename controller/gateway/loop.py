@@ -13,13 +13,14 @@ from controller.gateway.host import Supervisor
 from controller.gateway.monitor import post_frames, post_report
 from controller.gateway.pacing import Pacer
 from controller.gateway.recorder import Recorder
-from controller.gateway.stepper import FRAME, Stepper
+from controller.gateway.stepper import Stepper
 from controller.gateway.wiring import Wiring
 from controller.instance import shutdown_frames
 from controller.modes import Mode
 from dbc.bus import Fields
 from dbc.frames import TRUCK_BUS, V2X_BUS
 from dbc.j1939 import XBR
+from dbc.packed import FRAME
 from dbc.records import as_numpy
 
 _CHORE_PERIOD_S = 0.04

@@ -2,6 +2,7 @@
 
 import pickle
 import socket
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,13 +12,15 @@ from controller.gateway.claim import Standing
 from controller.gateway.connection import BusStatus
 from controller.gateway.helper import MAX_MESSAGE_BYTES, Helper, message_pair, post
 from controller.gateway.pacing import Pacer, Timing
-from controller.gateway.stepper import frames_of
 from controller.gateway.writer import RecorderStatus
 from controller.status import Status, read_status
 from dbc.frames import Frames
 from dbc.jit import kernel
+from dbc.packed import frames_of
 from dbc.records import Array, as_numpy, new_array
 from v2x.bridge import Counters
+
+_POLL_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ def latest_counters(end: socket.socket) -> Counters | None:
 
 def _overviews(end: socket.socket) -> Iterator[Overview]:
     status, bridge, recorder = new_array(Status, 1), None, None
-    while message := end.recv(MAX_MESSAGE_BYTES):
+    for message in _polled(end):
         report = pickle.loads(message)  # only our own processes hold the other end
         if isinstance(report, Counters):
             bridge = report
@@ -109,6 +112,19 @@ def _overviews(end: socket.socket) -> Iterator[Overview]:
                 bridge,
                 recorder,
             )
+
+
+def _polled(end: socket.socket) -> Iterator[bytes]:
+    """A reader that blocks must be woken by the writer, and the loop has no time for that."""
+    while True:
+        try:
+            message = end.recv(MAX_MESSAGE_BYTES, socket.MSG_DONTWAIT)
+        except BlockingIOError:
+            time.sleep(_POLL_S)
+            continue
+        if not message:
+            return
+        yield message
 
 
 @kernel

@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 from controller.config import Config
 from controller.gateway.helper import Helper, post
-from controller.gateway.stepper import FRAME, frames_of
 from controller.gateway.writer import Writer
 from controller.state import State
 from dbc.candump import format_frames
 from dbc.frames import new_frames
+from dbc.packed import FRAME, frames_of
 from dbc.records import Array, as_numpy
 
 _PIPE_BYTES = 2**20  # ten seconds or more of a truck's frames

@@ -11,8 +11,8 @@ import sys
 from controller.config import Config, dump_config
 from controller.gains import OBSERVED
 from controller.gateway.helper import MAX_MESSAGE_BYTES, message_pair, offer
-from controller.gateway.stepper import FRAME
 from dbc.bus import Fields
+from dbc.packed import FRAME
 
 _OBSERVED_ID = struct.pack("=i", OBSERVED.can_id)
 _LOWEST_PRIORITY = 19

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from controller.config.loading import build_config
 from controller.gateway.helper import MAX_MESSAGE_BYTES
-from controller.gateway.stepper import frames_of
 from controller.tuning.adapter import Adapter
+from dbc.packed import frames_of
 
 
 def serve(end: socket.socket) -> None:

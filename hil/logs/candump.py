@@ -8,18 +8,16 @@ from collections.abc import Iterable, Iterator
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dbc.candump import ERROR_FLAG
 from dbc.frames import PAYLOAD_BYTES, Frame, Frames, Kind, new_frames
 from dbc.jit import inlined, kernel
+from dbc.letters import NOT_HEX, Text, hex_digit, letter
 from dbc.records import Array, Record, as_numpy, new_array
 from hil.logs.info import MAX_CHANNELS, LogInfo
 from hil.logs.rows import MAX_EXTENDED_ID, MAX_FD_BYTES, MAX_STANDARD_ID, MAX_TIME_NS, Chunk
 
-Text = NDArray[np.uint8]
-
 LOOKS_LIKE = re.compile(rb"^[ \t]*\(-?\d+(\.\d*)?\)[ \t]+\S+[ \t]+[0-9A-Fa-f]+#", re.MULTILINE)
-ERROR_FLAG = 0x2000_0000
 
 _MAX_NAME_BYTES = 64
 _MAX_SECONDS = MAX_TIME_NS // 10**9 - 1
@@ -28,9 +26,6 @@ _BAD = -1  # in place of a position in the text
 _NEWLINE, _SPACE, _TAB, _OPEN, _CLOSE, _POINT, _MINUS, _HASH, _UNDERSCORE = b"\n \t().-#_"
 _R, _T = b"rt"
 _LOWER_CASE = 0x20
-_NOT_HEX = 0xFF
-_HEX_VALUES = np.full(256, _NOT_HEX, np.uint8)
-_HEX_VALUES[list(b"0123456789abcdefABCDEF")] = [*range(16), *range(10, 16)]
 # Without its newline, a line is surely whole only if nothing could be added to its data.
 _SURELY_WHOLE = re.compile(rb"([^#]#[0-9A-Fa-f]{16}|[ \t][RT]|#R\d?)[ \t]*\Z|\A\s*(#|\Z)")
 
@@ -84,14 +79,14 @@ def _parse_block(text: Text, parsers: Array[_Parser], frames: Frames) -> int:
     while at < len(text):
         parser.lines += 1
         at = _skip_blanks(text, at)
-        first = _letter(text, at)
+        first = letter(text, at)
         end = _parse_line(text, at + 1, parser, frames[count]) if first == _OPEN else _BAD
         if end != _BAD:
             at, count = end, count + 1
         elif first != _NEWLINE and first != _HASH:
             parser.bad_lines += 1
             parser.first_bad_line = parser.first_bad_line or parser.lines
-        while _letter(text, at) != _NEWLINE:
+        while letter(text, at) != _NEWLINE:
             at += 1
         at += 1
     return count
@@ -104,7 +99,7 @@ def _parse_line(text: Text, at: int, parser: _Parser, frame: Frame) -> int:
     if at == _BAD:
         return _BAD
     name_start = name_end = _skip_blanks(text, at)
-    while _letter(text, name_end) > _SPACE:
+    while letter(text, name_end) > _SPACE:
         name_end += 1
     if not 0 < name_end - name_start <= _MAX_NAME_BYTES:
         return _BAD
@@ -115,10 +110,10 @@ def _parse_line(text: Text, at: int, parser: _Parser, frame: Frame) -> int:
     if at == _BAD:
         return _BAD
     end = _skip_blanks(text, at)
-    mark = _letter(text, end) | _LOWER_CASE
+    mark = letter(text, end) | _LOWER_CASE
     if end > at and (mark == _R or mark == _T):  # noqa: SIM109
         end = _skip_blanks(text, end + 1)
-    if _letter(text, end) != _NEWLINE:
+    if letter(text, end) != _NEWLINE:
         return _BAD
     frame.bus = _channel_index(text, name_start, name_end - name_start, parser)
     return end
@@ -126,32 +121,32 @@ def _parse_line(text: Text, at: int, parser: _Parser, frame: Frame) -> int:
 
 @inlined
 def _parse_time(text: Text, at: int, frame: Frame) -> int:
-    negative = _letter(text, at) == _MINUS
+    negative = letter(text, at) == _MINUS
     at += negative
     start, seconds = at, 0
-    while _hex_digit(text, at) < 10 and seconds <= _MAX_SECONDS:
-        seconds, at = seconds * 10 + _hex_digit(text, at), at + 1
+    while hex_digit(text, at) < 10 and seconds <= _MAX_SECONDS:
+        seconds, at = seconds * 10 + hex_digit(text, at), at + 1
     if at == start or seconds > _MAX_SECONDS:
         return _BAD
     time_ns, digits_due = seconds, 9
-    if _letter(text, at) == _POINT:
+    if letter(text, at) == _POINT:
         at += 1
-        while _hex_digit(text, at) < 10:
+        while hex_digit(text, at) < 10:
             if digits_due:
-                time_ns, digits_due = time_ns * 10 + _hex_digit(text, at), digits_due - 1
+                time_ns, digits_due = time_ns * 10 + hex_digit(text, at), digits_due - 1
             at += 1
     for _ in range(digits_due):
         time_ns *= 10
     frame.time_ns = -time_ns if negative else time_ns
-    return at + 1 if _letter(text, at) == _CLOSE else _BAD
+    return at + 1 if letter(text, at) == _CLOSE else _BAD
 
 
 @inlined
 def _parse_id(text: Text, at: int, frame: Frame) -> int:
     start, can_id = at, 0
-    while _hex_digit(text, at) != _NOT_HEX:
-        can_id, at = can_id << 4 | _hex_digit(text, at), at + 1
-    if not 0 < at - start <= 8 or _letter(text, at) != _HASH or can_id >= 2 * ERROR_FLAG:
+    while hex_digit(text, at) != NOT_HEX:
+        can_id, at = can_id << 4 | hex_digit(text, at), at + 1
+    if not 0 < at - start <= 8 or letter(text, at) != _HASH or can_id >= 2 * ERROR_FLAG:
         return _BAD
     frame.can_id = can_id & MAX_EXTENDED_ID
     if can_id & ERROR_FLAG:
@@ -165,20 +160,20 @@ def _parse_id(text: Text, at: int, frame: Frame) -> int:
 
 @inlined
 def _parse_body(text: Text, at: int, frame: Frame) -> int:
-    if _letter(text, at) == _HASH:
-        if _hex_digit(text, at + 1) == _NOT_HEX:  # the flags of an FD frame
+    if letter(text, at) == _HASH:
+        if hex_digit(text, at + 1) == NOT_HEX:  # the flags of an FD frame
             return _BAD
         frame.kind = Kind.FD.value
         return _parse_data(text, at + 2, frame, MAX_FD_BYTES)
-    if _letter(text, at) | _LOWER_CASE == _R:
-        digit = _hex_digit(text, at + 1)
+    if letter(text, at) | _LOWER_CASE == _R:
+        digit = hex_digit(text, at + 1)
         frame.kind, frame.payload = Kind.REMOTE.value, 0
         frame.length = digit if digit <= PAYLOAD_BYTES else 0
         at += 2 if digit <= PAYLOAD_BYTES else 1
     else:
         at = _parse_data(text, at, frame, PAYLOAD_BYTES)
     # 8 bytes may be followed by the length code that was on the wire, 9 to F.
-    if at != _BAD and _letter(text, at) == _UNDERSCORE and _hex_digit(text, at + 1) != _NOT_HEX:
+    if at != _BAD and letter(text, at) == _UNDERSCORE and hex_digit(text, at + 1) != NOT_HEX:
         at += 2
     return at
 
@@ -186,9 +181,9 @@ def _parse_body(text: Text, at: int, frame: Frame) -> int:
 @inlined
 def _parse_data(text: Text, at: int, frame: Frame, max_bytes: int) -> int:
     payload = length = 0
-    while _hex_digit(text, at) != _NOT_HEX:
-        high, low = _hex_digit(text, at), _hex_digit(text, at + 1)
-        if low == _NOT_HEX or length == max_bytes:
+    while hex_digit(text, at) != NOT_HEX:
+        high, low = hex_digit(text, at), hex_digit(text, at + 1)
+        if low == NOT_HEX or length == max_bytes:
             return _BAD
         if length < PAYLOAD_BYTES:
             payload |= (high << 4 | low) << 8 * length
@@ -202,7 +197,7 @@ def _channel_index(text: Text, start: int, length: int, parser: _Parser) -> int:
     for index in range(parser.name_count):
         name = parser.channel_names[index]
         same = 0
-        while same < length and name.letters[same] == _letter(text, start + same):
+        while same < length and name.letters[same] == letter(text, start + same):
             same += 1
         if same == length == name.length:
             return index
@@ -210,24 +205,13 @@ def _channel_index(text: Text, start: int, length: int, parser: _Parser) -> int:
     name = parser.channel_names[index]
     name.length = length
     for place in range(length):
-        name.letters[place] = _letter(text, start + place)
+        name.letters[place] = letter(text, start + place)
     parser.name_count = index + 1
     return index
 
 
 @inlined
 def _skip_blanks(text: Text, at: int) -> int:
-    while _letter(text, at) == _SPACE or _letter(text, at) == _TAB:
+    while letter(text, at) == _SPACE or letter(text, at) == _TAB:
         at += 1
     return at
-
-
-@inlined
-def _hex_digit(text: Text, at: int) -> int:
-    return int(np.int64(_HEX_VALUES[text[np.uint64(at)]]))
-
-
-@inlined
-def _letter(text: Text, at: int) -> int:
-    # An unsigned index spares Numba's test for one that counts from the end.
-    return int(np.int64(text[np.uint64(at)]))

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
+from dbc.candump import ERROR_FLAG
 from dbc.frames import Kind
 from dbc.streams import peek
-from hil.logs.candump import ERROR_FLAG
 from hil.logs.info import LogInfo
 from hil.logs.rows import Chunk, Row, chunks_of_rows, data_kind, row_of, rows_of_lines, scaled
 

@@ -13,11 +13,11 @@ from controller.gateway.adapters import open_adapter
 from controller.gateway.host import real_time
 from controller.gateway.pacing import Timing
 from controller.gateway.run import COMPILING
-from controller.gateway.stepper import FRAME, frames_of
 from controller.recording import list_parts
 from dbc.errors import InputError
 from dbc.files import write_text
 from dbc.frames import TRUCK_BUS, V2X_BUS, new_frames
+from dbc.packed import frames_of, pack
 from hil.drive import Drive
 from hil.rig.lockstep import Rig
 from hil.rig.plan import Plan, plan_of
@@ -129,7 +129,7 @@ def on_wall_clock(rig: Rig, ends: Sequence[End]) -> Iterator[float]:
                 end.write(own)
         due_s = start_s + tick / rig.config.rate_hz
         time.sleep(max(due_s - time.monotonic(), 0.0))
-        going = rig.absorb(frames_of(b"".join(FRAME.pack(*f) for end in ends for f in end.read())))
+        going = rig.absorb(frames_of(pack(frame for end in ends for frame in end.read())))
         yield time.monotonic() - due_s
 
 

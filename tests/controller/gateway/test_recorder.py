@@ -7,10 +7,11 @@ import pytest
 from controller.config import Config, load_config, with_settings
 from controller.gateway.recorder import Recorder
 from controller.gateway.shelf import make_room, next_log
-from controller.gateway.stepper import FRAME, Stepper
+from controller.gateway.stepper import Stepper
 from controller.recording import DROPPED_ID, list_parts, read_dropped
 from dbc.errors import InputError
 from dbc.frames import Frame
+from dbc.packed import FRAME
 from dbc.records import dtype_of
 from hil.rig.lockstep import Rig
 from hil.rig.plan import plan_of

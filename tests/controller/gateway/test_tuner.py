@@ -4,10 +4,10 @@ from contextlib import closing
 
 from controller.config import Config
 from controller.gains import OBSERVED
-from controller.gateway.stepper import FRAME
 from controller.gateway.tuner import TunerProcess
 from controller.status import TICK
 from dbc.frames import V2X_BUS, Kind
+from dbc.packed import FRAME
 from tests.controller.gateway.truck import COMPILING_S
 
 

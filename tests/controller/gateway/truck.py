@@ -15,13 +15,13 @@ import numpy as np
 from controller.config import Config, dump_config, with_settings
 from controller.config.gateway import CanBus
 from controller.gateway.connection import Connection
-from controller.gateway.stepper import FRAME, frames_of
 from controller.instance import Controller
 from controller.recording import DROPPED_ID, load_snapshot
 from controller.status import TICK
 from dbc.bus import from_message
 from dbc.codec import decode_raw
 from dbc.frames import TRUCK_BUS, V2X_BUS
+from dbc.packed import frames_of, pack
 from dbc.records import new
 from hil.rig.plan import Happening, Path, Plan
 from hil.rig.realtime import on_wall_clock, warm_rig
@@ -172,7 +172,7 @@ class Vcan:
 
 
 def as_frames(fields):
-    return frames_of(b"".join(FRAME.pack(*frame) for frame in fields))
+    return frames_of(pack(fields))
 
 
 def read_log(path):
