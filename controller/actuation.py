@@ -4,6 +4,7 @@ import math
 from typing import Annotated
 
 from controller.config.inputs import J1939
+from controller.estimate import clip
 from controller.params import Params
 from controller.powertrain import Request
 from dbc.codec import BLANK, decode_raw, encode, encode_raw
@@ -156,7 +157,7 @@ def _xbr(accel_mps2: float) -> int:
     payload = encode_raw(payload, XBR.EnduranceBrakeMode, _ENDURANCE_BRAKE_ALLOWED)
     payload = encode_raw(payload, XBR.Priority, XBR_ACC_PRIORITY)
     # Full urgency lets the service brakes act at once, without waiting for a retarder.
-    payload = encode(payload, XBR.Urgency, 100.0 * max(0.0, min(-accel_mps2 / 2, 1.0)))
+    payload = encode(payload, XBR.Urgency, 100.0 * clip(-accel_mps2 / 2, 0.0, 1.0))
     return encode_raw(payload, XBR.ControlMode, XBR_MAXIMUM_MODE)
 
 

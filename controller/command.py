@@ -3,6 +3,7 @@
 import math
 
 from controller.config.control import Comfort, Law
+from controller.estimate import clip
 from controller.glide import Offsets, glide
 from controller.history import History
 from controller.law import resistance, saturate
@@ -65,6 +66,6 @@ def decide(command: Command, params: Params, law: Law, situation: Situation) -> 
 @inlined
 def comfortable(comfort: Comfort, wanted_mps2: float, last_mps2: float, period_s: float) -> float:
     """The nearest acceleration that the limits of level and of jerk allow."""
-    level_mps2 = max(-comfort.max_braking_mps2, min(wanted_mps2, comfort.max_accel_mps2))
+    level_mps2 = clip(wanted_mps2, -comfort.max_braking_mps2, comfort.max_accel_mps2)
     lowest_mps2 = last_mps2 - comfort.braking_jerk_mps3 * period_s
-    return max(lowest_mps2, min(level_mps2, last_mps2 + comfort.release_jerk_mps3 * period_s))
+    return clip(level_mps2, lowest_mps2, last_mps2 + comfort.release_jerk_mps3 * period_s)

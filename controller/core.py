@@ -52,7 +52,7 @@ def _tick(state: State, params: Params, frames_in: Frames, now_ns: int, frames_o
 def _begin(state: State, params: Params, now_ns: int) -> float:
     if state.ticks == 0:
         state.start_us, state.now_s = now_ns // 1000, EPOCH_S
-    if state.ticks == 0 or not params.adaptation.enabled:
+    if state.ticks == 0 or not params.adaptation.enabled:  # a replay may bring other settings
         state.gains.law = state.gains.wanted = params.law
     state.ticks += 1
     # Time never stands still or runs backwards in here, whatever the caller's clock does.

@@ -42,7 +42,7 @@ def correct(
     surprise_mps = speed_mps - estimate.smoothed_mps
     estimate.smoothed_mps += share * (2 - share) * surprise_mps
     accel_mps2 = estimate.accel_mps2 + share**2 * surprise_mps / interval_s
-    estimate.accel_mps2 = max(-_LARGEST_ACCEL_MPS2, min(accel_mps2, _LARGEST_ACCEL_MPS2))
+    estimate.accel_mps2 = near(accel_mps2, 0.0, _LARGEST_ACCEL_MPS2)
     estimate.speed_mps = near(estimate.smoothed_mps, speed_mps, error_mps)
     estimate.measured_s = now_s
 
@@ -50,4 +50,9 @@ def correct(
 @inlined
 def near(value: float, centre: float, distance: float) -> float:
     """`value`, brought within `distance` of `centre`."""
-    return max(centre - distance, min(value, centre + distance))
+    return clip(value, centre - distance, centre + distance)
+
+
+@inlined
+def clip(value: float, low: float, high: float) -> float:
+    return max(low, min(value, high))

@@ -10,9 +10,10 @@ import math
 from typing import Annotated
 
 from controller.config.control import MAX_LINKS, Law
-from controller.law import feedback, range_policy, resistance, speed_policy
+from controller.estimate import clip
+from controller.law import feedback, resistance, speed_policy
 from controller.situation import Situation
-from controller.terms import Terms
+from controller.terms import Terms, wanted_speeds_mps
 from dbc.jit import inlined, kernel
 from dbc.records import Array, Record
 
@@ -43,8 +44,8 @@ def glide(
         soft_mps2 += _links_mps2(offsets, law, situation, min(v_max, link_limit_mps))
         # Against the level road, so that holding a speed downhill leaves no error in the gap.
         coasting_mps2 = -resistance(v, situation.body.rolling_mps2, situation.body.drag_per_m)
-        soft_mps2 += _clip(coasting_mps2 - soft_mps2, 0.0, law.glide.coast_mps2)
-        softness = _clip(2 * v / law.glide.firm_below_mps - 1, 0.0, 1.0)
+        soft_mps2 += clip(coasting_mps2 - soft_mps2, 0.0, law.glide.coast_mps2)
+        softness = clip(2 * v / law.glide.firm_below_mps - 1, 0.0, 1.0)
         wanted_mps2 += softness * (soft_mps2 - wanted_mps2)
     terms.extra_mps2 = wanted_mps2 - terms.desired_mps2
     terms.desired_mps2 = wanted_mps2
@@ -53,10 +54,7 @@ def glide(
 @kernel
 def _firm_mps2(law: Law, situation: Situation, v_max: float) -> float:
     """The paper's ACC with ordinary gains."""
-    v, for_gap_mps, for_lead_mps = situation.speed_mps, v_max, v_max
-    if situation.has_target:
-        for_gap_mps = range_policy(situation.gap_m, law.kappa_per_s, law.standstill_gap_m, v_max)
-        for_lead_mps = speed_policy(situation.lead_speed_mps, v_max)
+    v, (for_gap_mps, for_lead_mps) = situation.speed_mps, wanted_speeds_mps(law, situation, v_max)
     gap_mps2 = feedback(law.glide.firm_alpha_per_s, for_gap_mps, v)
     return gap_mps2 + feedback(law.glide.firm_beta_per_s, for_lead_mps, v)
 
@@ -71,7 +69,7 @@ def _corridor_mps2(law: Law, situation: Situation, v_max: float) -> float:
     if coming_m < near_m:
         return settings.near_gain_per_s2 * (coming_m - near_m)
     push_mps2 = settings.far_gain_per_s2 * (coming_m - far_m)
-    return max(0.0, min(push_mps2, feedback(settings.firm_alpha_per_s, v_max, v)))
+    return clip(push_mps2, 0.0, feedback(settings.firm_alpha_per_s, v_max, v))
 
 
 @kernel
@@ -82,7 +80,7 @@ def _learn_offsets(offsets: Offsets, situation: Situation, share: float) -> None
             offset_mps = 0.0
         elif situation.has_target and math.isfinite(link.speed_mps - situation.lead_speed_mps):
             offset_mps += share * (link.speed_mps - situation.lead_speed_mps - offset_mps)
-        offsets.link_mps[index] = _clip(offset_mps, -_LARGEST_OFFSET_MPS, _LARGEST_OFFSET_MPS)
+        offsets.link_mps[index] = clip(offset_mps, -_LARGEST_OFFSET_MPS, _LARGEST_OFFSET_MPS)
 
 
 @kernel
@@ -107,8 +105,3 @@ def _links_mps2(offsets: Offsets, law: Law, situation: Situation, limit_mps: flo
 def _near_edge_m(law: Law, speed_mps: float) -> float:
     """Never beyond the range policy's gap, which therefore stays the place of rest."""
     return law.standstill_gap_m + speed_mps * min(law.glide.near_gap_s, 1 / law.kappa_per_s)
-
-
-@inlined
-def _clip(value: float, low: float, high: float) -> float:
-    return max(low, min(value, high))

@@ -7,12 +7,12 @@ from controller.modes import Event, Mode, is_in_control
 from controller.params import Params
 from controller.readings import is_fresh
 from controller.state import State
+from dbc.j1939 import XBR_ACCEPTS_ALL
 from dbc.jit import kernel
 
 FAULT_MEMORY_S = 1.0  # a passing fault bars engaging for this long
 _FELT_BRAKING_MPS2 = 0.5
 _NEUTRAL_PULL_S = 3.0  # a gearbox that coasts in neutral engages sooner once torque is wanted
-_XBR_ACCEPTS_ALL = 0
 _XBR_FOLLOWED = 2  # EBC5's active mode from here up is an external request
 
 
@@ -75,6 +75,6 @@ def _brakes_refuse(state: State, params: Params, elapsed_s: float) -> bool:
     health.unanswered_s = health.unanswered_s + elapsed_s if unanswered else 0.0
     return (
         not is_fresh(readings.xbr_state, state.now_s, params.j1939.timeout_s)
-        or readings.xbr_state.value != _XBR_ACCEPTS_ALL
+        or readings.xbr_state.value != XBR_ACCEPTS_ALL
         or health.unanswered_s > params.j1939.xbr_answer_s
     )

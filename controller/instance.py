@@ -13,6 +13,8 @@ from dbc.codec import BLANK, encode_raw
 from dbc.frames import V2X_BUS, Frames, append, new_frames
 from dbc.records import as_numpy, new_array
 
+COMPILING = "compiling the controller. This happens once, and takes a minute or two."
+
 
 class Controller:
     """`step(frames_in, now_ns)` gives the frames out. They are valid until the next call."""

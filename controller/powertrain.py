@@ -3,7 +3,7 @@
 import math
 
 from controller.command import Command
-from controller.estimate import Estimate, advance, correct, near, restart
+from controller.estimate import Estimate, advance, clip, correct, near, restart
 from controller.history import History, recall
 from controller.params import Params
 from controller.readings import Readings, is_fresh
@@ -36,9 +36,7 @@ class Request(Record):
 
 class Powertrain(Record):
     own: Estimate
-    full_torque_mps2: (
-        float  # traction at 100 % of the reference torque in this gear; NaN if unknown
-    )
+    full_torque_mps2: float  # traction at the whole reference torque in this gear, or NaN
     friction_percent: float
     disturbed_s: float  # when the truck last did not follow our command
 
@@ -74,7 +72,7 @@ def sense(
     ratio = readings.gear_ratio.value * truck.axle_ratio if in_gear else math.nan
     force_n = torque_nm * ratio * truck.driveline_efficiency / truck.wheel_radius_m
     powertrain.full_torque_mps2 = force_n / situation.body.effective_mass_kg
-    powertrain.friction_percent = max(0.0, min(readings.friction_percent.value, 30.0))
+    powertrain.friction_percent = clip(readings.friction_percent.value, 0.0, 30.0)
 
 
 @kernel
@@ -121,7 +119,7 @@ def divide(request: Request, powertrain: Powertrain, params: Params, command: Co
         request.expected_mps2 = min(command.accel_mps2, coasting_mps2)
         return
     request.braking = False
-    request.torque_percent = max(0.0, min(surplus_mps2 / mps2_per_percent, 100.0))
+    request.torque_percent = clip(surplus_mps2 / mps2_per_percent, 0.0, 100.0)
     request.expected_mps2 = coasting_mps2 + request.torque_percent * mps2_per_percent
 
 

@@ -17,6 +17,7 @@ from controller.radar_layout import MAX_MESSAGES, Layout
 from dbc.codec import Signal
 from dbc.errors import InputError
 from dbc.frames import PAYLOAD_BYTES, Kind
+from dbc.j1939 import KPH_PER_MPS
 from dbc.records import fill, new
 from dbc.tables import FOLDER, load_dbc, signal_table
 
@@ -27,7 +28,8 @@ _PRESET_FILES = {
     "toyota": "radars/toyota.dbc",
 }
 _LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
-_SPEEDS = {"m/s": 1.0, "mps": 1.0, "cm/s": 0.01, "km/h": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704}
+_SPEEDS = {"m/s": 1.0, "mps": 1.0, "cm/s": 0.01, "km/h": 1 / KPH_PER_MPS, "mph": 0.44704}
+_SPEEDS["kph"] = _SPEEDS["km/h"]
 _ANGLES = {"rad": 1.0, "deg": math.pi / 180, "°": math.pi / 180}
 # Each key's role, and the units that its signal may have.
 _KEYS: dict[str, tuple[int, dict[str, float]]] = {

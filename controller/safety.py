@@ -9,10 +9,10 @@ import math
 from controller.config.control import Safety
 from controller.history import History, predict
 from controller.situation import Situation
+from dbc.j1939 import XBR
 from dbc.jit import inlined, kernel
 from dbc.records import Record
 
-XBR_PERIOD_S = 0.02
 _LEAST_CUSHION_M = 2.0
 _LEAD_ACCEL_MPS2 = 2.0  # the most of it that the smooth bound counts on
 _APPROACH_BRAKING_MPS2 = 2.0
@@ -49,7 +49,7 @@ def bound(
     ticks = round(delay_s / period_s)
     v_p, travel_m = predict(history, situation.speed_mps, ticks, period_s, own_b)
     v_1, a_1 = situation.lead_speed_mps, min(situation.lead_accel_mps2, _LEAD_ACCEL_MPS2)
-    reaction_s = safety.reaction_s + max(period_s, XBR_PERIOD_S)
+    reaction_s = safety.reaction_s + max(period_s, XBR.period_s)
     free_m = situation.gap_m - travel_m - reaction_s * v_p - safety.margin_m
     bounds.room_m = free_m + stopping_m(v_1, lead_b) - stopping_m(v_p, own_b)
 

@@ -23,9 +23,8 @@ def beta_sum_limits(alpha_per_s: float, kappa_per_s: float, delay_s: float) -> t
     if not level < _PEAK_PHASE**2 * math.cos(_PEAK_PHASE):
         return math.nan, math.nan
     low, high = _crossing(level, 0.0), _crossing(level, math.pi / 2)
-    return low * math.sin(low) / delay_s - alpha_per_s, high * math.sin(
-        high
-    ) / delay_s - alpha_per_s
+    least_per_s, most_per_s = low * math.sin(low) / delay_s, high * math.sin(high) / delay_s
+    return least_per_s - alpha_per_s, most_per_s - alpha_per_s
 
 
 @kernel

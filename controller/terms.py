@@ -5,7 +5,7 @@ from typing import Annotated
 from controller.config.control import MAX_LINKS, Law
 from controller.law import feedback, range_policy, speed_policy
 from controller.situation import Situation
-from dbc.jit import kernel
+from dbc.jit import inlined, kernel
 from dbc.records import Array, Record
 
 
@@ -22,11 +22,7 @@ class Terms(Record):
 def desire(terms: Terms, law: Law, situation: Situation, link_limit_mps: float) -> None:
     """a_d = α (V(h) − v) + β₁ (W(v₁) − v) + Σ βᵢ (W(vᵢ(t − σᵢ)) − v)."""
     v, v_max = situation.speed_mps, min(law.max_speed_mps, situation.set_speed_mps)
-    # An empty road is a vehicle far away at our set speed.
-    for_gap_mps, for_lead_mps = v_max, v_max
-    if situation.has_target:
-        for_gap_mps = range_policy(situation.gap_m, law.kappa_per_s, law.standstill_gap_m, v_max)
-        for_lead_mps = speed_policy(situation.lead_speed_mps, v_max)
+    for_gap_mps, for_lead_mps = wanted_speeds_mps(law, situation, v_max)
     terms.gap_mps2 = feedback(law.alpha_per_s, for_gap_mps, v)
     terms.lead_mps2 = feedback(_lead_gain_per_s(law, situation), for_lead_mps, v)
     terms.links_mps2 = 0.0
@@ -38,6 +34,15 @@ def desire(terms: Terms, law: Law, situation: Situation, link_limit_mps: float) 
         )
         terms.links_mps2 += terms.link_mps2[index]
     terms.desired_mps2 = terms.gap_mps2 + terms.lead_mps2 + terms.links_mps2
+
+
+@inlined
+def wanted_speeds_mps(law: Law, situation: Situation, v_max: float) -> tuple[float, float]:
+    """V(h) and W(v₁). An empty road is a vehicle far away at our set speed."""
+    if not situation.has_target:
+        return v_max, v_max
+    for_gap_mps = range_policy(situation.gap_m, law.kappa_per_s, law.standstill_gap_m, v_max)
+    return for_gap_mps, speed_policy(situation.lead_speed_mps, v_max)
 
 
 @kernel

@@ -3,9 +3,7 @@
 import can
 
 from dbc.errors import InputError
-from dbc.frames import Kind, data_of, payload_of
-
-Fields = tuple[int, int, int, int, int, int]  # those of a `Frame`, in its order
+from dbc.frames import Fields, Kind, data_of, payload_of
 
 # As plain numbers, because an enum's members are slow to look up once for every frame.
 _STANDARD, _EXTENDED, _REMOTE, _ERROR, _FD = map(int, Kind)

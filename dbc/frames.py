@@ -33,6 +33,7 @@ class Frame(Record):
 
 
 Frames = Array[Frame]
+Fields = tuple[int, int, int, int, int, int]  # those of a `Frame`, in its order
 
 
 def new_frames(length: int) -> Frames:

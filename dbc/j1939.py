@@ -30,6 +30,7 @@ TSC1_COUNTS = 8
 XBR_MAXIMUM_MODE = 2  # the brakes follow the driver or us, whichever asks for more
 XBR_ACC_PRIORITY = 2
 XBR_COUNTS = 16
+XBR_ACCEPTS_ALL = 0  # the state, in EBC5, of brakes that take any request
 BROADCAST_ANNOUNCE = 32  # TP_CM's control byte for a message to all, in several packets
 PACKET_BYTES = 7
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.extending import typeof_impl
 
 from dbc.cache import EntryLocator, PartLocator, cache_folder, digest_of
@@ -21,17 +22,12 @@ _CONFIG_LOCK = threading.Lock()
 
 def kernel(function: F) -> F:
     """Compile a function that may not allocate: one that tries to does not compile."""
-    return _declare(function, _nrt=False)
+    return _declare(function)
 
 
 def inlined(function: F) -> F:
     """A kernel that melts into its callers, so that constants fold and loops vectorise."""
-    return _declare(function, _nrt=False, forceinline=True)
-
-
-def allocating_kernel(function: F) -> F:
-    """Compile a function that makes arrays. The real-time path has none."""
-    return _declare(function)
+    return _declare(function, forceinline=True)
 
 
 def is_cached(function: Callable[..., Any]) -> bool:
@@ -67,7 +63,7 @@ class Kernel:
 
     def _dispatcher(self, locator: type, **options: bool) -> Any:
         # NumPy's error model: a division by zero gives a non-finite value, never an exception.
-        options |= self._options | {"nogil": True, "no_cfunc_wrapper": True}
+        options |= self._options | {"_nrt": False, "nogil": True, "no_cfunc_wrapper": True}
         dispatcher = numba.njit(error_model="numpy", **options)(self.py_func)
         if (folder := cache_folder(self.py_func.__module__)) is not None:
             lock = folder / f"{self.py_func.__name__}.lock"
@@ -79,6 +75,7 @@ class Kernel:
                     dispatcher.enable_caching()
                 finally:
                     numba.config.CACHE_LOCATOR_CLASSES = others
+            dispatcher._cache.load_overload = functools.partial(_load, dispatcher._cache)
         return dispatcher
 
 
@@ -91,6 +88,13 @@ def _compile_alone(compile_for: Callable[[Any], Any], lock: Path, signature: Any
         with suppress(OSError):  # some file systems have no locks
             fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
         return compile_for(signature)
+
+
+def _load(cache: Any, signature: Any, context: Any) -> Any:
+    """Numba would first import all of its compiler, which is half a second of every start."""
+    rtsys.initialize(context)
+    with cache._guard_against_spurious_io_errors():
+        return cache._load_overload(signature, context)
 
 
 def _declare(function: F, **options: bool) -> F:

@@ -1,46 +1,43 @@
-"""Frames as packed bytes: the cheapest way between Python's tuples, kernels and other processes."""
+"""Frames as packed bytes, which Python can move and search with no loop over them."""
 
 import struct
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dbc.bus import Fields
-from dbc.frames import Frame
+from dbc.frames import Fields, Frame
 from dbc.records import array_dtype_of
 
 FRAME = struct.Struct("=qqihbb")  # the layout of `Frame`
 _RECORD = array_dtype_of(Frame)
 
 
+def _column(field: str, byte: int = 0) -> slice:
+    fields: Any = _RECORD.fields
+    return slice(fields[field][1] + byte, None, FRAME.size)
+
+
+# `packed[KIND_COLUMN]` has one byte for each frame. The last two are parts of J1939's identifier.
+KIND_COLUMN, BUS_COLUMN = _column("kind"), _column("bus")
+SOURCE_COLUMN, FORMAT_COLUMN = _column("can_id"), _column("can_id", 2)
+
+
 def pack(frames: Iterable[Fields]) -> bytes:
     return b"".join([FRAME.pack(*frame) for frame in frames])
 
 
-def frames_of(packed: bytes | bytearray) -> NDArray[Any]:
+def unpack(packed: bytes) -> list[Fields]:
+    return list(FRAME.iter_unpack(packed))
+
+
+def frames_of(packed: bytes) -> NDArray[Any]:
     """A copy that kernels can take."""
     return np.frombuffer(bytearray(packed), _RECORD)
 
 
-class FrameBuffer:
-    """Room for frames, which a kernel sees as `frames`."""
-
-    def __init__(self, length: int) -> None:
-        self._bytes, self._length = bytearray(length * FRAME.size), length
-        self.frames = np.frombuffer(self._bytes, _RECORD)
-
-    def fill(self, frames: Sequence[Fields], time_ns: int) -> int:
-        """Put in as many as fit, stamped with this time, and return their number."""
-        end = 0
-        for _, payload, can_id, bus, kind, length in frames[: self._length]:
-            FRAME.pack_into(self._bytes, end, time_ns, payload, can_id, bus, kind, length)
-            end += FRAME.size
-        return end // FRAME.size
-
-    def packed(self, count: int) -> bytearray:
-        return self._bytes[: count * FRAME.size]
-
-    def fields(self, count: int) -> list[Fields]:
-        return list(FRAME.iter_unpack(self._bytes[: count * FRAME.size]))
+def new_room(length: int) -> tuple[NDArray[Any], memoryview]:
+    """Room for frames, as kernels see it and as bytes."""
+    room = bytearray(length * FRAME.size)
+    return np.frombuffer(room, _RECORD), memoryview(room)

@@ -8,7 +8,7 @@ from dbc.jit import inlined, kernel
 from dbc.letters import NOT_HEX, Text, hex_digit, letter, put, put_data, put_digits
 
 LONGEST_LINE = 160  # an FD frame of 64 bytes is shorter
-SHORTEST_FRAME_LINE = len("t60B0\r")
+LONGEST_SENT_LINE = len("T0C00002A8FEFFFF8D0FF0FF21\r")
 
 _RETURN, _BELL, _NEWLINE = b"\r\a\n"
 _DATA, _REMOTE, _FD = b"trd"
@@ -48,11 +48,13 @@ def parse_lines(text: Text, length: int, bus: int, frames: Frames) -> tuple[int,
 
 
 @kernel
-def format_lines(frames: Frames, count: int, text: Text) -> int:
-    """`text` must have LONGEST_LINE bytes for each frame. Returns how many it used."""
+def format_lines(frames: Frames, count: int, bus: int, text: Text) -> int:
+    """The frames of this bus. Returns the bytes used: at most LONGEST_SENT_LINE for each."""
     end = 0
     for index in range(count):
         frame = frames[index]
+        if frame.bus != bus:
+            continue
         first = _REMOTE if frame.kind == Kind.REMOTE else _FD if frame.kind == Kind.FD else _DATA
         extended = frame.kind == Kind.EXTENDED or frame.can_id > 0x7FF
         end = put(text, end, first - _LOWER_CASE * extended)

@@ -17,6 +17,7 @@ from dbc.jit import kernel
 from dbc.records import Array, Floats, Record, as_numpy, new_array
 from hil.drive import Drive, Row, drive_of, tick_count
 from hil.traffic import Traffic
+from hil.traffic.model import usual_spacing_m
 
 _LEAD_ACCEL_LAG_S = 0.2  # as long as the radar's tracker takes
 
@@ -76,7 +77,7 @@ def _usual_distance_m(traffic: Traffic, number: int, config: Config) -> float:
     lead, sender = traffic.vehicles[1], traffic.vehicles[number]
     gap_m = config.law.standstill_gap_m + float(lead.speed_mps.mean()) / config.law.kappa_per_s
     if lead.position_m is None or sender.position_m is None:
-        return gap_m + (number - 1) * (lead.length_m + 2 + 1.3 * float(lead.speed_mps.mean()))
+        return gap_m + (number - 1) * usual_spacing_m(lead, float(lead.speed_mps.mean()))
     beyond_m = np.interp(lead.time_s, sender.time_s, sender.position_m) - lead.position_m
     return gap_m + float(np.median(beyond_m))
 

@@ -76,13 +76,13 @@ def open_folder(
 def compile_ahead() -> None:
     """On a first run, say why it is slow, and compile the rig beside the controller."""
     from controller.core import step
-    from controller.instance import Controller
+    from controller.instance import COMPILING, Controller
     from dbc.frames import new_frames
     from hil.rig.tick import absorb
 
     if is_cached(step) and is_cached(absorb):
         return
-    tell("Compiling the controller and the rig. This happens once, and takes a minute or two.")
+    tell(COMPILING)
     other = multiprocessing.get_context("fork").Process(target=_compile_rig, daemon=True)
     other.start()
     Controller().step(new_frames(0), 0)

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from dbc.errors import InputError
 from dbc.files import write_text, write_whole
+from tools.csv_files import SignalsFile, inert
 from tools.terminal import json_text
 
 _ROWS_AT_ONCE = 20_000
@@ -56,23 +56,10 @@ class OutputFolder:
         return self.write_text(name, text.getvalue())
 
     def write_signals(self, columns: Mapping[str, NDArray[Any]]) -> Path:
-        """signals.csv, from numeric columns of one length. NaN is an empty cell."""
-        header = io.StringIO()
-        csv.writer(header, lineterminator="\n").writerow(map(inert, columns))
-        line = ",".join("%.12g" if name == "time_s" else "%.6g" for name in columns) + "\n"
+        """signals.csv, from numeric columns of one length."""
         length = len(next(iter(columns.values())))
         with write_whole(self.path("signals.csv")) as file:
-            file.write(header.getvalue().encode())
-            for start in range(0, length, _ROWS_AT_ONCE):
-                block = np.column_stack(
-                    [c[start : start + _ROWS_AT_ONCE] for c in columns.values()]
-                )
-                text = "".join(line % tuple(row) for row in block.tolist())
-                file.write(text.replace("nan", "").encode())
+            signals = SignalsFile(file)
+            for start in range(0, max(length, 1), _ROWS_AT_ONCE):
+                signals.write({n: c[start : start + _ROWS_AT_ONCE] for n, c in columns.items()})
         return self.path("signals.csv")
-
-
-def inert(cell: Any) -> Any:
-    """A cell that no spreadsheet takes for a formula."""
-    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if is_formula else cell

@@ -1,8 +1,11 @@
 """Writes the reference pages from the schemas and the DBC files: `make docs`."""
 
+import ast
+import inspect
 import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, get_args
 
@@ -60,15 +63,28 @@ def _sections(model: type[BaseModel], prefix: str, seen: set[type]) -> Iterator[
     seen.add(model)
     yield f"## {f'`{prefix[:-1]}`' if prefix else 'Top level'}"
     yield " ".join((model.__doc__ or "").split())
+    meanings = _meanings(model)
     rows = [
-        (f"`{name}`", _default(field), _limits(field), field.description or "")
+        (f"`{name}`", _default(field), _limits(field), meanings.get(name, ""))
         for name, field in model.model_fields.items()
-        if field.description or not _nested(field.annotation)
+        if name in meanings or not _nested(field.annotation)
     ]
     yield _table(("key", "default", "range", "meaning"), rows)
     for name, field in model.model_fields.items():
         if (nested := _nested(field.annotation)) and nested not in seen:
             yield from _sections(nested, f"{prefix}{name}.", seen)
+
+
+def _meanings(model: type[BaseModel]) -> dict[str, str]:
+    """The docstring under each field. Pydantic can find them, but would do so at every start."""
+    meanings = {}
+    for base in reversed(model.__mro__[: model.__mro__.index(BaseModel)]):
+        definition: Any = ast.parse(inspect.getsource(base)).body[0]
+        for statements in pairwise(definition.body):
+            match statements:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    meanings[name] = text
+    return meanings
 
 
 def _nested(hint: Any) -> type[BaseModel] | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.config import Config
+from controller.instance import COMPILING
 from dbc.errors import InputError
 from dbc.files import write_whole
 from dbc.jit import is_cached
@@ -17,8 +18,8 @@ from hil.replay.replaying import replay_sources, replay_stream
 from hil.replay.sources import Source, find_sources
 from hil.replay.stream import Stream
 from hil.replay.ticks import Chunk
+from tools.csv_files import DecodedFile, SignalsFile
 from tools.output import OutputFolder
-from tools.replay_files import DecodedFile, SignalsFile
 from tools.report import replay_text as text
 from tools.terminal import complain, progress, say, say_json, say_table, tell, warn
 
@@ -48,7 +49,7 @@ def run(paths: Sequence[Path], request: Request) -> int:
 
 def say_if_compiling() -> None:
     if not is_cached(run_ticks):
-        tell("Compiling the controller. This happens once, and takes about a minute.")
+        tell(COMPILING)
 
 
 def _one(source: Source, request: Request) -> int:

@@ -1,7 +1,6 @@
 """The work of `ccc scenarios`."""
 
 import dataclasses
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -21,7 +20,7 @@ from hil.scenarios.planning import config_for
 from hil.scenarios.sweep import run_all, run_random, runs_of
 from tools.drives import compile_ahead
 from tools.output import OutputFolder
-from tools.report.outcomes import HEADER, junit_xml, outcome_rows, outcomes_verdict
+from tools.report.outcomes import HEADER, junit_xml, least_gap_m, outcome_rows, outcomes_verdict
 from tools.terminal import progress, say, say_json, say_table, tell
 
 _FAILURES_FOLDER = Path("ccc-failures")
@@ -70,11 +69,10 @@ def present(
     """Print and write the outcomes, and return the exit status."""
     failed = [outcome for outcome in outcomes if not outcome.passed]
     shown = failed if only_failures else outcomes
-    gaps_m = [o.summary.min_gap_m for o in outcomes if not math.isnan(o.summary.min_gap_m)]
     summary = {
         "passed": len(outcomes) - len(failed),
         "failed": len(failed),
-        "min_gap_m": min(gaps_m, default=None),
+        "min_gap_m": least_gap_m(outcomes),
         "results": [
             {"name": o.name, "plant": o.plant, "failures": o.failures}
             | dataclasses.asdict(o.summary)

@@ -66,6 +66,8 @@ class Gateway(Section):
     """The loop's real-time priority, with locked memory. 0 asks for neither."""
     cpu: int | None = Field(default=None, ge=0)
     """The core to pin the loop to. Unset: any."""
+    keep_awake: bool = False
+    """Let no core sleep. The loop then keeps time better, and the computer draws full power."""
 
 
 class Recorder(Section):

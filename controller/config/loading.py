@@ -10,7 +10,7 @@ import tomli_w
 
 from controller.config.radar import PRESET_SETTINGS
 from controller.config.schema import Config
-from controller.config.toml import Table, merged, read_toml, validate
+from controller.config.toml import Table, dotted, merged, read_toml, validate
 from dbc.errors import InputError
 
 PROFILES = Path(__file__).parent / "profiles"
@@ -43,8 +43,23 @@ def build_config(
 
 
 def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
-    """A checked copy of `config` with some dotted keys changed."""
+    """A checked copy of `config` with some dotted keys changed.
+
+    Another `profile` brings every key in which the two profiles differ.
+    """
+    if "profile" in settings:
+        old, new = (
+            load_config(None, {"profile": p}) for p in (config.profile, settings["profile"])
+        )
+        settings = {key: value for key, (_, value) in differences(old, new).items()} | {**settings}
     return _apply(as_table(config), settings, "the settings")
+
+
+def differences(old: Config, new: Config) -> dict[str, tuple[Any, Any]]:
+    """The old and the new value of each dotted key that differs."""
+    before, after = dotted(as_table(old)), dotted(as_table(new))
+    pairs = {key: (before.get(key), after.get(key)) for key in before | after}
+    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
 
 
 def gain_settings(beta_1: float, beta_l: float = 0.0, sigma_l_s: float = 0.0) -> Table:

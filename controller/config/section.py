@@ -8,9 +8,7 @@ from pydantic import BaseModel, ConfigDict, field_validator
 class Section(BaseModel):
     """Frozen and closed. A field's docstring is its entry in the generated reference."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @field_validator("*", mode="before")
     @classmethod

@@ -56,6 +56,15 @@ def merged(base: Table, changes: Table) -> Table:
     return result
 
 
+def dotted(table: Table, prefix: str = "") -> Table:
+    """The same settings with no sections, under keys such as "law.alpha_per_s"."""
+    settings: Table = {}
+    for key, value in table.items():
+        nested = isinstance(value, dict)
+        settings |= dotted(value, f"{prefix}{key}.") if nested else {prefix + key: value}
+    return settings
+
+
 def _lower_keys(value: Any, path: Path) -> Any:
     if isinstance(value, list):
         return [_lower_keys(item, path) for item in value]

@@ -6,16 +6,16 @@ import os
 import socket
 import struct
 import termios
-from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from controller.config.gateway import CanBus
 from controller.gateway.slcan import SlcanLine
-from dbc.bus import Fields, cure_for, from_message, open_bus, to_message
+from dbc.bus import cure_for, from_message, open_bus, to_message
 from dbc.errors import InputError
-from dbc.frames import Kind
+from dbc.frames import Fields, Kind
+from dbc.packed import pack, unpack
 
 MAX_FRAMES_PER_READ = 256  # a flood costs a cycle a bounded time
 _SEND_BUFFER_BYTES = 8192  # about ten frames, whatever the interface's txqueuelen
@@ -28,33 +28,31 @@ _EXTENDED, _REMOTE, _ERROR, _IDENTIFIER = 1 << 31, 1 << 30, 1 << 29, (1 << 29) -
 
 
 class Adapter:
-    """Any python-can interface. `read` raises once the adapter has gone."""
+    """Any python-can interface. Frames come and go packed."""
 
     def __init__(self, settings: CanBus, bus: int) -> None:
         options: dict[str, object] = {"bitrate": settings.bitrate} if settings.bitrate else {}
         opened: Any = open_bus(settings.interface, settings.channel, **options | settings.options)
         self._can: Any = opened
-        self._bus, self._damaged = bus, 0
+        self._bus = bus
 
-    @property
-    def damaged(self) -> int:
-        return self._damaged
-
-    def read(self) -> list[Fields]:
-        frames = []
+    def read(self) -> tuple[bytes, int]:
+        """The frames that have come, and how many were damaged. Raises once the adapter is gone."""
+        frames, damaged = [], 0
         for _ in range(MAX_FRAMES_PER_READ):
             try:
                 message = self._can.recv(0)
             except (ValueError, IndexError):  # how serial drivers meet a corrupt line
-                self._damaged += 1
+                damaged += 1
                 continue
             if message is None:
                 break
             frames.append(from_message(message, self._bus, 0))
-        return frames
+        return pack(frames), damaged
 
-    def write(self, frames: Sequence[Fields]) -> int:
-        """Returns how many were sent. The rest are not kept for later."""
+    def write(self, packed: bytes) -> int:
+        """Send those of our bus, and return how many went. The rest are not kept for later."""
+        frames = self._own(packed)
         for sent, frame in enumerate(frames):
             try:
                 self._can.send(to_message(frame), timeout=0)
@@ -66,6 +64,9 @@ class Adapter:
         with suppress(Exception):  # several drivers raise after a hang-up
             self._can.shutdown()
 
+    def _own(self, packed: bytes) -> list[Fields]:
+        return [frame for frame in unpack(packed) if frame[3] == self._bus]
+
 
 class SocketCanAdapter(Adapter):
     """Uses python-can's socket directly, with one system call a frame instead of two."""
@@ -76,32 +77,33 @@ class SocketCanAdapter(Adapter):
         self._socket.setblocking(False)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
 
-    def read(self) -> list[Fields]:
+    def read(self) -> tuple[bytes, int]:
         frames: list[Fields] = []
         with suppress(BlockingIOError):
             while len(frames) < MAX_FRAMES_PER_READ:
-                packed = self._socket.recv(_FD_BYTES)
-                flagged_id, length = _HEAD.unpack_from(packed)
+                raw = self._socket.recv(_FD_BYTES)
+                flagged_id, length = _HEAD.unpack_from(raw)
                 kind = Kind.EXTENDED if flagged_id & _EXTENDED else Kind.STANDARD
                 if flagged_id & _ERROR:
                     kind = Kind.ERROR
                 elif flagged_id & _REMOTE:
                     kind, length = Kind.REMOTE, 0
-                elif len(packed) == _FD_BYTES:
+                elif len(raw) == _FD_BYTES:
                     kind, length = Kind.FD, min(length, _DATA.size)
-                (payload,) = _DATA.unpack_from(packed, _HEAD.size)
+                (payload,) = _DATA.unpack_from(raw, _HEAD.size)
                 if length < _DATA.size:  # a driver may leave anything in the other bytes
                     payload &= (1 << 8 * length) - 1
                 frames.append((0, payload, flagged_id & _IDENTIFIER, self._bus, kind, length))
-        return frames
+        return pack(frames), 0
 
-    def write(self, frames: Sequence[Fields]) -> int:
+    def write(self, packed: bytes) -> int:
+        frames = self._own(packed)
         for sent, (_, payload, can_id, _, kind, length) in enumerate(frames):
             flags = _EXTENDED * (kind == Kind.EXTENDED or can_id > 0x7FF)
             flags |= _REMOTE * (kind == Kind.REMOTE)
-            packed = _HEAD.pack(can_id | flags, length) + _DATA.pack(payload)
+            raw = _HEAD.pack(can_id | flags, length) + _DATA.pack(payload)
             try:
-                self._socket.send(packed.ljust(_FD_BYTES, b"\0") if kind == Kind.FD else packed)
+                self._socket.send(raw.ljust(_FD_BYTES, b"\0") if kind == Kind.FD else raw)
             except OSError as error:
                 if error.errno in (errno.EAGAIN, errno.ENOBUFS):
                     return sent
@@ -127,21 +129,18 @@ class SlcanAdapter(Adapter):
             self._device, self._silent_reads = device, 0
             self._closing = stack.pop_all()
 
-    @property
-    def damaged(self) -> int:
-        return self._line.damaged
+    def read(self) -> tuple[bytes, int]:
+        heard = self._line.read()
+        self._silent_reads = 0 if heard[0] else self._silent_reads + 1
+        if self._silent_reads >= _SILENT_READS_PER_CHECK:
+            self._silent_reads = 0
+            # An unplugged adapter can look open and idle, but its name goes or moves to a new one.
+            if not os.path.samestat(self._device.stat(), os.fstat(self._lock)):
+                raise OSError("replaced by another device")
+        return heard
 
-    def read(self) -> list[Fields]:
-        frames = self._line.read()
-        self._silent_reads = 0 if frames else self._silent_reads + 1
-        # An unplugged adapter can look open and idle, but its name goes or moves to a new one.
-        due = self._silent_reads % _SILENT_READS_PER_CHECK == _SILENT_READS_PER_CHECK - 1
-        if due and not os.path.samestat(self._device.stat(), os.fstat(self._lock)):
-            raise OSError("replaced by another device")
-        return frames
-
-    def write(self, frames: Sequence[Fields]) -> int:
-        return self._line.write(frames)
+    def write(self, packed: bytes) -> int:
+        return self._line.write(packed)
 
     def close(self) -> None:
         with suppress(OSError):

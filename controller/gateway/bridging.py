@@ -9,7 +9,6 @@ import numpy as np
 
 from controller.config.gateway import Gateway, Radio, Receiver
 from controller.gateway.helper import MAX_MESSAGE_BYTES, Helper, message_pair, offer, post
-from dbc.bus import Fields
 from dbc.packed import FRAME
 from dbc.records import as_numpy, dtype_of, new_array
 from v2x.bridge import Bridge
@@ -35,8 +34,8 @@ class BridgeProcess:
         self.alive = self._end.recv(len(_READY)) == _READY
         self._end.setblocking(False)
 
-    def receive(self) -> list[Fields]:
-        frames: list[Fields] = []
+    def receive(self) -> bytes:
+        packed = b""
         for _ in range(_MESSAGES_PER_TICK):
             try:
                 message = self._end.recv(MAX_MESSAGE_BYTES)
@@ -45,10 +44,10 @@ class BridgeProcess:
             except OSError:
                 message = b""
             self.alive = bool(message)
-            frames += FRAME.iter_unpack(message)
-            if not message or len(frames) >= _FRAMES_PER_TICK:
+            packed += message
+            if not message or len(packed) >= _FRAMES_PER_TICK * FRAME.size:
                 break
-        return frames
+        return packed
 
     def locate(self, fix: Fix) -> None:
         """Tell it where we are, when it has no receiver of its own."""

@@ -4,21 +4,22 @@ import gc
 import math
 import threading
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 from queue import SimpleQueue
 
 from controller.config.gateway import CanBus
 from controller.gateway.adapters import Adapter, open_adapter
-from dbc.bus import Fields
 from dbc.errors import InputError
-from dbc.frames import V2X_BUS, Kind
+from dbc.frames import V2X_BUS, Fields, Kind
 from dbc.j1939 import EEC1
+from dbc.packed import BUS_COLUMN, KIND_COLUMN, unpack
 
 RETRY_S = 0.25
 _JAMMED_AFTER_S = 0.1
 _RESET_AFTER_S = 2.0  # of a jam; some adapters leave bus-off only when opened again
 _BUS_OFF = 0x40  # in the identifier of SocketCAN's error frames
+_ERROR = Kind.ERROR.value
+_EEC1_GROUP = EEC1.pgn.to_bytes(2, "little")
 _CLOSING_S = 1.0
 _LISTEN_FIRST_S = 0.2  # several of EEC1's longest periods
 _MISWIRED = "an engine is on this bus, so nothing is sent on it. Check gateway.v2x_bus"
@@ -43,52 +44,56 @@ class Connection:
         self.jammed = False  # nothing that we send gets out
         self._settings, self._bus = settings, bus
         self._adapter: Adapter | None = open_adapter(settings, bus)
-        self._damaged = 0
         self._failing_since_s: float | None = None
         self._closed = threading.Event()
         self._retired: SimpleQueue[Adapter | None] = SimpleQueue()
         self._keeper = threading.Thread(target=self._keep, daemon=True)
         self._keeper.start()
 
-    def receive(self) -> list[Fields]:
+    def receive(self) -> bytes:
+        """The frames that have come, packed."""
         adapter, status = self._adapter, self.status
         if adapter is None:
-            return []
+            return b""
         try:
-            frames = adapter.read()
+            packed, damaged = adapter.read()
         except Exception as error:  # each vendor's driver has errors of its own
             self._lose(f"lost ({error})")
-            return []
-        status.received += len(frames)
-        status.damaged += adapter.damaged - self._damaged
-        self._damaged = adapter.damaged
-        for _, _, can_id, _, kind, _ in frames:
-            if kind == Kind.ERROR:
-                status.damaged += 1
-                status.problem = "bus-off" if can_id & _BUS_OFF else status.problem
-            elif not self.jammed:
-                status.problem = ""
-        return frames
+            return b""
+        kinds = packed[KIND_COLUMN]
+        status.received += len(kinds)
+        status.damaged += damaged
+        if status.problem or _ERROR in kinds:
+            self._note_errors(packed)
+        return packed
 
-    def send(self, frames: Sequence[Fields]) -> bool:
-        """Whether all were sent. What cannot go now never goes."""
-        if not frames:
-            return True
-        adapter, sent = self._adapter, 0
-        if adapter is not None:
+    def send(self, packed: bytes) -> bool:
+        """Send the frames of this bus, and say whether all went. What cannot go now never goes."""
+        adapter, sent, wanted = self._adapter, 0, packed[BUS_COLUMN].count(self._bus)
+        if wanted and adapter is not None:
             try:
-                sent = adapter.write(frames)
-                self._note_jam(sent < len(frames))
+                sent = adapter.write(packed)
+                if sent < wanted or self.jammed or self._failing_since_s:
+                    self._note_jam(sent < wanted)
             except OSError as error:
                 self._lose(f"lost ({error})")
         self.status.sent += sent
-        self.status.unsent += len(frames) - sent
-        return sent == len(frames)
+        self.status.unsent += wanted - sent
+        return sent == wanted
 
     def close(self) -> None:
         self._closed.set()
         self._retired.put(None)
         self._keeper.join(_CLOSING_S)
+
+    def _note_errors(self, packed: bytes) -> None:
+        status = self.status
+        for _, _, can_id, _, kind, _ in unpack(packed):
+            if kind == _ERROR:
+                status.damaged += 1
+                status.problem = "bus-off" if can_id & _BUS_OFF else status.problem
+            elif not self.jammed:
+                status.problem = ""
 
     def _note_jam(self, failed: bool) -> None:
         if not failed:
@@ -106,7 +111,7 @@ class Connection:
     def _lose(self, problem: str) -> None:
         self.status.problem = problem
         self.status.losses += 1
-        adapter, self._adapter, self._damaged, self._failing_since_s = self._adapter, None, 0, None
+        adapter, self._adapter, self._failing_since_s = self._adapter, None, None
         self._retired.put(adapter)
 
     def _keep(self) -> None:
@@ -135,21 +140,26 @@ class V2xConnection(Connection):
         self._heard_through: Adapter | None = None
         self._silent_until_s = math.inf
 
-    def receive(self) -> list[Fields]:
-        adapter, now_s = self._adapter, time.monotonic()
+    def receive(self) -> bytes:
+        adapter = self._adapter
         if adapter is not self._heard_through:
-            self._heard_through, self._silent_until_s = adapter, now_s + _LISTEN_FIRST_S
+            self._heard_through, self._silent_until_s = adapter, time.monotonic() + _LISTEN_FIRST_S
         if adapter is None:
-            return []
-        frames = super().receive()
-        if any((f[2] >> 8) & 0x3FFFF == EEC1.pgn and f[4] == Kind.EXTENDED for f in frames):
+            return b""
+        packed = super().receive()
+        if _EEC1_GROUP in packed and any(map(_is_engine, unpack(packed))):
             self._silent_until_s = math.inf
         if self._silent_until_s == math.inf:
             self.status.problem = _MISWIRED
-        return frames
+        return packed
 
-    def send(self, frames: Sequence[Fields]) -> bool:
+    def send(self, packed: bytes) -> bool:
         if self._adapter is self._heard_through and time.monotonic() >= self._silent_until_s:
-            return super().send(frames)
-        self.status.unsent += len(frames)
+            return super().send(packed)
+        self.status.unsent += packed[BUS_COLUMN].count(V2X_BUS)
         return False
+
+
+def _is_engine(frame: Fields) -> bool:
+    _, _, can_id, _, kind, _ = frame
+    return kind == Kind.EXTENDED and (can_id >> 8) & 0x3FFFF == EEC1.pgn

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from controller.actuation import is_command, is_rival
 from controller.config import Config, with_settings
+from controller.gateway.awake import cores_awake
 from controller.gateway.connection import BusStatus
 from controller.gateway.helper import message_pair
 from controller.gateway.host import real_time
@@ -18,14 +19,13 @@ from controller.gateway.run import start_stepper
 from controller.gateway.signals import Finding, Need, find_signals, j1939_frames
 from controller.gateway.stepper import Stepper
 from controller.gateway.wiring import check_buses, open_wiring
-from dbc.bus import Fields
 from dbc.frames import V2X_BUS
+from dbc.j1939 import XBR_ACCEPTS_ALL
 from dbc.packed import frames_of
 from v2x.bridge import Counters
 from v2x.messages import IDENTITY
 
 MAX_MISSED_SHARE = 0.01
-_XBR_ACCEPTS_ALL = 0
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,8 @@ def examine(
     )
     with ExitStack() as stack:
         reports, inbox = map(stack.enter_context, message_pair())
+        if config.gateway.keep_awake:
+            stack.enter_context(cores_awake())
         wiring = stack.enter_context(open_wiring(config, reports))
         tell(f"listening for {duration_s:g} s")
         warnings = stack.enter_context(real_time(config.gateway))
@@ -73,10 +75,10 @@ def examine(
     return _diagnose(controller, heard, pacer.timing(), wiring.buses(), warnings)
 
 
-def _listen(controller: Stepper, heard: _Heard, fields: list[Fields], now_ns: int) -> None:
+def _listen(controller: Stepper, heard: _Heard, packed: bytes, now_ns: int) -> None:
     state = controller.state[0]
     radar_s, fix_s = state.radar.heard_s, state.senders.fix_until_s
-    heard.frames += controller.step(fields, now_ns)[0]
+    heard.frames += controller.step(packed, now_ns)[0]
     heard.radar_cycles += bool(state.radar.heard_s != radar_s)
     heard.fixes += bool(state.senders.fix_until_s != fix_s)
 
@@ -88,7 +90,7 @@ def _diagnose(
     buses: dict[str, BusStatus],
     warnings: list[str],
 ) -> Diagnosis:
-    config, frames = controller.config, frames_of(heard.frames)
+    config, frames = controller.config, frames_of(bytes(heard.frames))
     duration_s = (timing.ticks + timing.missed_deadlines) / config.rate_hz
     signals = find_signals(frames, duration_s, config, controller.state[0].readings)
     signals += _other_signals(config, heard, frames, duration_s)
@@ -153,6 +155,6 @@ def _conflicts(controller: Stepper, frames: NDArray[Any]) -> list[str]:
     rivals = {int(f.can_id) & 0xFF for f in frames if is_command(f) and is_rival(addresses, f)}
     for source in sorted(rivals - {addresses.own_address}):
         found.append(f"0x{source:02X} is commanding the engine or brakes as a cruise control.")
-    if xbr.heard and xbr.value != _XBR_ACCEPTS_ALL:
+    if xbr.heard and xbr.value != XBR_ACCEPTS_ALL:
         found.append("the brakes say in EBC5 that they do not accept XBR from a cruise control.")
     return found

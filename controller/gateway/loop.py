@@ -8,7 +8,6 @@ from contextlib import suppress
 
 from controller.actuation import RELEASE_FRAMES
 from controller.gateway.claim import AddressClaim, Standing
-from controller.gateway.connection import Connection
 from controller.gateway.host import Supervisor
 from controller.gateway.monitor import post_frames, post_report
 from controller.gateway.pacing import Pacer
@@ -17,14 +16,13 @@ from controller.gateway.stepper import Stepper
 from controller.gateway.wiring import Wiring
 from controller.instance import shutdown_frames
 from controller.modes import Mode
-from dbc.bus import Fields
-from dbc.frames import TRUCK_BUS, V2X_BUS
 from dbc.j1939 import XBR
-from dbc.packed import FRAME
 from dbc.records import as_numpy
 
 _CHORE_PERIOD_S = 0.04
 _READS_OF_A_BACKLOG = 32
+# Looked up once, because an enum's members are slow to reach.
+_HELD, _GONE = Standing.HELD, (Standing.TAKEN, Standing.LOST)
 
 
 class Loop:
@@ -42,10 +40,10 @@ class Loop:
         self.pacer = Pacer(stepper.config.rate_hz)
         self._stepper, self._wiring, self._claim = stepper, wiring, claim
         self._recorder, self._supervisor, self._reports = recorder, supervisor, reports
-        self._shutdown: list[Fields] = as_numpy(shutdown_frames(0)).tolist()
+        self._shutdown = as_numpy(shutdown_frames(0)).tobytes()
         self._utc_offset_ns = time.time_ns() - time.monotonic_ns()
         self._losses, self._ready = 0, False
-        self._fresh_until_ns = math.inf
+        self._fresh_until_ns, self._timeout_ns = math.inf, stepper.config.j1939.timeout_s * 1e9
         self._unshown = bytearray()  # the frames out since the watcher last had any
 
     def run(self, until: Callable[[], bool]) -> None:
@@ -54,7 +52,7 @@ class Loop:
         chores = (self._feed_watchdog, self._locate, self._show, self._report)
         spacing = max(round(_CHORE_PERIOD_S * self._stepper.config.rate_hz), 1)
         try:
-            while not until() and self._standing() not in (Standing.TAKEN, Standing.LOST):
+            while not until() and self._standing() not in _GONE:
                 self._cycle(self.pacer.wait() + self._utc_offset_ns)
                 turn, rest = divmod(self.pacer.ticks, spacing)
                 if not rest:
@@ -71,32 +69,32 @@ class Loop:
             # lost behind it. The controller sees the stall in the time, and faults.
             for _ in range(_READS_OF_A_BACKLOG):
                 self._receive(now_ns)
-            frames = []
+            frames = b""
         else:
             frames = self._receive(now_ns)
-        self._fresh_until_ns = now_ns + self._stepper.config.j1939.timeout_s * 1e9
+        self._fresh_until_ns = now_ns + self._timeout_ns
         if self._recorder:
             self._recorder.before_step()
         taken, given = self._stepper.step(frames, now_ns)
-        held = self._standing() == Standing.HELD
+        held = self._standing() == _HELD
         if held:
-            _send(self._wiring.truck, TRUCK_BUS, given)
+            self._wiring.truck.send(given)
         self._publish(taken, given)
         if not self._ready and (held or self._claim is None):
             self._ready = True
             self._supervisor.notify(b"READY=1")
 
-    def _receive(self, now_ns: int) -> list[Fields]:
+    def _receive(self, now_ns: int) -> bytes:
         return self._hear_truck(now_ns) + self._wiring.receive_others()
 
-    def _hear_truck(self, now_ns: int) -> list[Fields]:
+    def _hear_truck(self, now_ns: int) -> bytes:
         truck, claim = self._wiring.truck, self._claim
         frames = truck.receive()
         if claim is None:
             return frames
         claim.hear(frames)
         if truck.jammed:  # as good as lost, which the controller learns from the silence
-            frames = []
+            frames = b""
         if truck.status.losses != self._losses:
             self._losses = truck.status.losses
             claim.renew()
@@ -105,11 +103,11 @@ class Loop:
             frames += due  # through `step`, which ignores them, into the recording
         return frames
 
-    def _publish(self, taken: bytearray, given: bytearray) -> None:
+    def _publish(self, taken: bytes, given: bytes) -> None:
         if self._recorder:
             self._recorder.after_step(taken + given)
         if self._wiring.v2x:
-            _send(self._wiring.v2x, V2X_BUS, given)
+            self._wiring.v2x.send(given)
         if self._wiring.tuner:
             self._wiring.tuner.tell(given)
         if self._reports:
@@ -121,7 +119,7 @@ class Loop:
         # A lost address is used once more only if the truck would be left under our command.
         commanding = stepper.state[0].engagement.mode not in (Mode.OFF, Mode.STANDBY)
         standing = self._standing()
-        sends = standing == Standing.HELD or (standing == Standing.LOST and commanding)
+        sends = standing == _HELD or (standing == Standing.LOST and commanding)
         for _ in range(RELEASE_FRAMES * math.ceil(XBR.period_s * stepper.config.rate_hz)):
             now_ns = self.pacer.wait() + self._utc_offset_ns
             with suppress(Exception):
@@ -129,7 +127,7 @@ class Loop:
                     self._recorder.before_step()
             taken, given = stepper.step(self._shutdown, now_ns)
             if sends:
-                _send(truck, TRUCK_BUS, given)
+                truck.send(given)
             with suppress(Exception):
                 self._publish(taken, given)
         if self._claim:
@@ -163,7 +161,3 @@ class Loop:
             stopped = [name for name, helper in helpers if helper and not helper.alive]
             buses, standing = self._wiring.buses(), self._standing()
             post_report(self._reports, self.pacer, buses, standing, self._ready, stopped)
-
-
-def _send(connection: Connection, bus: int, packed: bytearray) -> None:
-    connection.send([frame for frame in FRAME.iter_unpack(packed) if frame[3] == bus])

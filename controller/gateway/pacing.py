@@ -78,6 +78,7 @@ class Pacer:
         now_ns = time.monotonic_ns()
         if self.ticks:
             self._work.add(now_ns - self._started_ns)
+            self._late.add(self._started_ns - self._deadline_ns)
             # Two cycles are never closer than half a period, however late the first was.
             earliest_ns = max(now_ns, self._started_ns + self.period_ns // 2)
             periods = (earliest_ns - self._deadline_ns) // self.period_ns + 1
@@ -87,7 +88,6 @@ class Pacer:
         else:
             self._deadline_ns = now_ns
         self._started_ns = time.monotonic_ns()
-        self._late.add(self._started_ns - self._deadline_ns)
         self.ticks += 1
         return self._started_ns
 

@@ -78,13 +78,14 @@ class Recorder:
 
     def before_step(self) -> None:
         """Copy the state if this tick is to start a part."""
-        self._push()
+        if self._unsent:
+            self._push()
         wanted = self._missing_ticks or self._shared.snapshots_wanted > self._snapshots
         if wanted and not self._unsent and self._shared.snapshots_read == self._snapshots:
             self._slot[:] = self._state
             self._starts_part = True
 
-    def after_step(self, frames: bytes | bytearray) -> None:
+    def after_step(self, frames: bytes) -> None:
         """Those that `step` took, then those that it gave."""
         if self._unsent or (self._missing_ticks and not self._starts_part):
             self._missing_ticks += 1
@@ -103,7 +104,7 @@ class Recorder:
         os.close(self._pipe)
         self.helper.finish(_CLOSING_S)
 
-    def _send(self, frames: bytes | bytearray) -> None:
+    def _send(self, frames: bytes) -> None:
         missing = self._missing_ticks, self._missing_frames
         self._unsent = _HEADER.pack(len(frames), self._starts_part, *missing) + frames
         self._snapshots += self._starts_part
@@ -112,8 +113,7 @@ class Recorder:
 
     def _push(self) -> None:
         try:
-            if self._unsent:
-                self._unsent = self._unsent[os.write(self._pipe, self._unsent) :]
+            self._unsent = self._unsent[os.write(self._pipe, self._unsent) :]
         except BlockingIOError:
             pass
         except OSError:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from controller.config import Config, with_settings
 from controller.core import step
+from controller.gateway.awake import cores_awake
 from controller.gateway.claim import AddressClaim, Standing
 from controller.gateway.connection import BusStatus
 from controller.gateway.host import Supervisor, real_time, stop_signals
@@ -17,10 +18,9 @@ from controller.gateway.recorder import Recorder
 from controller.gateway.shelf import next_log
 from controller.gateway.stepper import Stepper
 from controller.gateway.wiring import check_buses, open_wiring
+from controller.instance import COMPILING
 from dbc.errors import InputError
 from dbc.jit import is_cached
-
-COMPILING = "compiling the controller, which takes a minute or more. Nothing runs until it is done."
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,8 @@ def run_gateway(
             recorder = stack.enter_context(
                 closing(Recorder(record_to, config, stepper.state, limited, reports))
             )
+        if config.gateway.keep_awake:
+            stack.enter_context(cores_awake())
         wiring = stack.enter_context(open_wiring(config, reports))
         supervisor = stack.enter_context(closing(Supervisor()))
         loop = Loop(stepper, wiring, claim, recorder, supervisor, reports)

@@ -7,18 +7,16 @@ drain, which a 10 ms cycle cannot afford, so the frames themselves pass through 
 import os
 import termios
 from array import array
-from collections.abc import Sequence
 from contextlib import suppress
 from fcntl import ioctl
 
 import numpy as np
 
-from dbc.bus import Fields
-from dbc.packed import FrameBuffer
-from dbc.slcan import LONGEST_LINE, SHORTEST_FRAME_LINE, format_lines, parse_lines
+from dbc.packed import BUS_COLUMN, FRAME, new_room
+from dbc.slcan import LONGEST_LINE, LONGEST_SENT_LINE, format_lines, parse_lines
 
 _READ_BYTES = 4096
-_MAX_FRAMES = _READ_BYTES // SHORTEST_FRAME_LINE + 1
+_MAX_FRAMES = 2048  # at once, either way
 _BACKLOG_BYTES = 256  # about ten frames
 
 
@@ -27,54 +25,50 @@ class SlcanLine:
 
     def __init__(self, descriptor: int, bus: int) -> None:
         os.set_blocking(descriptor, False)
-        self.damaged = 0
-        self._descriptor, self._bus = descriptor, bus
-        self._frames, self._queued = FrameBuffer(_MAX_FRAMES), array("i", [0])
+        self._descriptor, self._bus, self._queued = descriptor, bus, array("i", [0])
+        self._frames, self._packed = new_room(_MAX_FRAMES)
         self._heard = np.zeros(LONGEST_LINE + _READ_BYTES, np.uint8)
-        self._said = np.zeros(LONGEST_LINE * _MAX_FRAMES, np.uint8)
+        self._said = np.zeros(LONGEST_SENT_LINE * _MAX_FRAMES, np.uint8)
         self._heard_bytes, self._said_bytes = self._heard.data, self._said.data
         self._rest, self._cut = 0, False
-        parse_lines(self._heard, 0, bus, self._frames.frames)  # compiled now, and not in a cycle
-        format_lines(self._frames.frames, 0, self._said)
+        parse_lines(self._heard, 0, bus, self._frames)  # compiled now, and not in a cycle
+        format_lines(self._frames, 0, bus, self._said)
 
-    def read(self) -> list[Fields]:
+    def read(self) -> tuple[bytes, int]:
+        """The frames that have come, and how many lines were damaged."""
         # poll() and an empty read() both wait for a kernel worker that has no real-time priority.
-        if not self._queued_bytes(termios.FIONREAD):
-            return []
+        ioctl(self._descriptor, termios.FIONREAD, self._queued)
+        if not self._queued[0]:
+            return b"", 0
         try:
             data = os.read(self._descriptor, _READ_BYTES)
         except BlockingIOError:
-            return []
+            return b"", 0
         if not data:
             raise OSError("hung up")
         end = self._rest + len(data)
         self._heard_bytes[self._rest : end] = data
-        count, damaged, self._rest = parse_lines(self._heard, end, self._bus, self._frames.frames)
-        self.damaged += damaged
-        return self._frames.fields(count)
+        count, damaged, self._rest = parse_lines(self._heard, end, self._bus, self._frames)
+        return bytes(self._packed[: count * FRAME.size]), damaged
 
-    def write(self, frames: Sequence[Fields]) -> int:
-        """Returns how many were sent. A backlog is thrown away, so that nothing goes out late."""
-        if self._queued_bytes(termios.TIOCOUTQ) > _BACKLOG_BYTES:
+    def write(self, packed: bytes) -> int:
+        """Send those of our bus, and return how many went. A backlog is thrown away, not late."""
+        ioctl(self._descriptor, termios.TIOCOUTQ, self._queued)
+        if self._queued[0] > _BACKLOG_BYTES:
             self._discard()
             return 0
-        count = self._frames.fill(frames, 0)
-        text = self._said_bytes[: format_lines(self._frames.frames, count, self._said)]
+        self._packed[: len(packed)] = packed
+        end = format_lines(self._frames, len(packed) // FRAME.size, self._bus, self._said)
         # A return ends half a line, which the other end then refuses.
-        said = b"\r" + text if self._cut else text
-        try:
-            written = os.write(self._descriptor, said)
-        except BlockingIOError:
-            written = 0
+        text = b"\r" + self._said_bytes[:end] if self._cut else self._said_bytes[:end]
         self._cut = False
-        if written == len(said):
-            return count
+        try:
+            if os.write(self._descriptor, text) == len(text):
+                return packed[BUS_COLUMN].count(self._bus)
+        except BlockingIOError:
+            pass
         self._discard()
         return 0
-
-    def _queued_bytes(self, request: int) -> int:
-        ioctl(self._descriptor, request, self._queued)
-        return self._queued[0]
 
     def _discard(self) -> None:
         self._cut = True

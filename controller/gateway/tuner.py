@@ -11,7 +11,6 @@ import sys
 from controller.config import Config, dump_config
 from controller.gains import OBSERVED
 from controller.gateway.helper import MAX_MESSAGE_BYTES, message_pair, offer
-from dbc.bus import Fields
 from dbc.packed import FRAME
 
 _OBSERVED_ID = struct.pack("=i", OBSERVED.can_id)
@@ -40,20 +39,20 @@ class TunerProcess:
             )
         self.pid = self._process.pid
 
-    def tell(self, packed: bytearray) -> None:
+    def tell(self, packed: bytes) -> None:
         """The frames that `step` gave. Most ticks are left out, or they would fill the socket."""
         if _OBSERVED_ID in packed:
-            offer(self._end, bytes(packed))
+            offer(self._end, packed)
 
-    def receive(self) -> list[Fields]:
+    def receive(self) -> bytes:
         try:
             message = self._end.recv(MAX_MESSAGE_BYTES, socket.MSG_DONTWAIT)
         except BlockingIOError:
-            return []
+            return b""
         except OSError:
             message = b""
         self.alive = bool(message)
-        return [] if len(message) % FRAME.size else list(FRAME.iter_unpack(message))
+        return b"" if len(message) % FRAME.size else message
 
     def close(self) -> None:
         self._end.close()

@@ -11,7 +11,6 @@ from controller.gateway.adapters import open_adapter
 from controller.gateway.bridging import BridgeProcess
 from controller.gateway.connection import BusStatus, Connection, V2xConnection
 from controller.gateway.tuner import TunerProcess
-from dbc.bus import Fields
 from dbc.errors import InputError
 from dbc.frames import TRUCK_BUS
 
@@ -24,13 +23,13 @@ class Wiring:
     bridge: BridgeProcess | None = None
     tuner: TunerProcess | None = None
 
-    def receive_others(self) -> list[Fields]:
+    def receive_others(self) -> bytes:
         """What has come from everywhere but the truck's bus."""
-        frames = []
+        packed = b""
         for source in (self.radar, self.v2x, self.bridge, self.tuner):
             if source:
-                frames += source.receive()
-        return frames
+                packed += source.receive()
+        return packed
 
     def buses(self) -> dict[str, BusStatus]:
         named = {"truck": self.truck, "radar": self.radar, "v2x": self.v2x}

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from controller.config import Config, load_config, with_settings
-from controller.config.loading import as_table
 from controller.recording import Part, part_of
 from dbc.errors import InputError
 from hil.logs import is_log
@@ -82,27 +81,7 @@ def chosen_config(
     changes: dict[str, Any] = {}
     if recorded and other:
         changes["shadow"] = recorded.shadow  # a fact of the drive, and no part of a tuning
-    if "profile" in settings:
-        old, new = (
-            load_config(None, {"profile": p}) for p in (config.profile, settings["profile"])
-        )
-        changes |= {key: value for key, (_, value) in differences(old, new).items()}
     return with_settings(config, changes | dict(settings)) if changes or settings else config
-
-
-def differences(old: Config, new: Config) -> dict[str, tuple[Any, Any]]:
-    """The old and the new value of each dotted key that differs."""
-    before, after = dict(_flat(as_table(old))), dict(_flat(as_table(new)))
-    pairs = {key: (before.get(key), after.get(key)) for key in before | after}
-    return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
-
-
-def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def _later_parts(folder: Path) -> dict[Path, list[Path]]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.recording import DROPPED_ID
 from dbc.candump import CHANNELS
 from dbc.errors import InputError
 from dbc.frames import TRUCK_BUS, V2X_BUS, new_frames
@@ -119,4 +120,5 @@ def _on_our_buses(chunk: Chunk) -> Chunk:
 
 @functools.cache
 def _v2x_ids() -> list[int]:
-    return [message.frame_id for name in ("v2x", "status") for message in own_dbc(name).messages]
+    files = map(own_dbc, ("v2x", "status", "adaptation"))
+    return [DROPPED_ID, *(message.frame_id for file in files for message in file.messages)]

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.config import Config
+from dbc.j1939 import KPH_PER_MPS
 from dbc.records import Floats
 from hil.rig.script import Cue
 from hil.traffic import Traffic, Vehicle
+from hil.traffic.model import travelled_m, usual_spacing_m
 
 PRESS_S = 0.2  # of a button; twice the period of the message that carries it
-_USUAL_TIME_GAP_S = 1.3
-_USUAL_STANDSTILL_GAP_M = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +64,8 @@ def plan_of(traffic: Traffic, config: Config) -> Plan:
     lead = Path(time_s - start_s, speed_mps, position_m, 0.0, length_m, connected=1 in connected)
     far = [_far_path(traffic, number, lead, start_s, end_s) for number in connected if number != 1]
     # The dashboard counts in whole km/h. Rounding up leaves v_max as the limit.
-    set_speed_mps = math.ceil(config.law.max_speed_mps * 3.6 - 1e-6) / 3.6
+    set_speed_mps = math.ceil(config.law.max_speed_mps * KPH_PER_MPS - 1e-6) / KPH_PER_MPS
     return Plan(traffic.name, end_s - start_s, float(speed_mps[0]), set_speed_mps, (lead, *far))
-
-
-def travelled_m(time_s: Floats, speed_mps: Floats) -> Floats:
-    """The integral of a speed that is linear between its instants."""
-    return np.append(0.0, np.cumsum(np.diff(time_s) * (speed_mps[1:] + speed_mps[:-1]) / 2))
 
 
 def _within(vehicle: Vehicle, start_s: float, end_s: float) -> tuple[Floats, Floats]:
@@ -84,12 +79,12 @@ def _far_path(traffic: Traffic, number: int, lead: Path, start_s: float, end_s: 
     first, vehicle = traffic.vehicles[1], traffic.vehicles[number]
     time_s, speed_mps = _within(vehicle, start_s, end_s)
     lead_m = np.interp(time_s - start_s, lead.time_s, lead.position_m)
-    queue_m = (number - 1) * (first.length_m + _USUAL_STANDSTILL_GAP_M)
+    queue_m = (number - 1) * usual_spacing_m(first, 0.0)
     if first.position_m is not None and vehicle.position_m is not None:
         beyond_m = np.interp(time_s, vehicle.time_s, vehicle.position_m)
         beyond_m -= np.interp(time_s, first.time_s, first.position_m)
     else:
         beyond_m = travelled_m(time_s, speed_mps) - (lead_m - lead_m[0])
-        beyond_m += queue_m + (number - 1) * _USUAL_TIME_GAP_S * lead.speed_mps[0]
+        beyond_m += (number - 1) * usual_spacing_m(first, lead.speed_mps[0])
         beyond_m += max(queue_m - beyond_m.min(), 0.0)
     return Path(time_s - start_s, speed_mps, lead_m + beyond_m, 0.0, vehicle.length_m, False, True)

@@ -12,12 +12,12 @@ from controller.config.gateway import CanBus, Gateway
 from controller.gateway.adapters import open_adapter
 from controller.gateway.host import real_time
 from controller.gateway.pacing import Timing
-from controller.gateway.run import COMPILING
+from controller.instance import COMPILING
 from controller.recording import list_parts
 from dbc.errors import InputError
 from dbc.files import write_text
 from dbc.frames import TRUCK_BUS, V2X_BUS, new_frames
-from dbc.packed import frames_of, pack
+from dbc.packed import BUS_COLUMN, frames_of
 from hil.drive import Drive
 from hil.rig.lockstep import Rig
 from hil.rig.plan import Plan, plan_of
@@ -57,7 +57,7 @@ def run_realtime(
         ends, wired = open_ends(stack, Path(folder), bus, channels)
         rig = warm_rig(plan if isinstance(plan, Plan) else plan_of(plan, config), config)
         # The configuration may describe a real truck, whose devices must be left alone.
-        gateway = wired | config.gateway.model_dump(include={"priority", "cpu"})
+        gateway = wired | config.gateway.model_dump(include={"priority", "cpu", "keep_awake"})
         hosted = with_settings(rig.config, {"gateway": gateway, "recorder.enabled": False})
         write_text(config_file := Path(folder, "gateway.toml"), dump_config(hosted))
         arguments = ["-m", "hil.rig.realtime_process", config_file, *_cleared(record_to)]
@@ -122,14 +122,14 @@ def on_wall_clock(rig: Rig, ends: Sequence[End]) -> Iterator[float]:
     """Yields how late each tick was. Unlike the controller, the world does catch up."""
     start_s, tick, going = time.monotonic(), 0, True
     while going:
-        frames = rig.emit().tolist()
+        packed = rig.emit().tobytes()
         tick += 1
         for number, end in enumerate(ends):
-            if own := [frame for frame in frames if frame[3] == number]:
-                end.write(own)
+            if number in packed[BUS_COLUMN]:
+                end.write(packed)
         due_s = start_s + tick / rig.config.rate_hz
         time.sleep(max(due_s - time.monotonic(), 0.0))
-        going = rig.absorb(frames_of(pack(frame for end in ends for frame in end.read())))
+        going = rig.absorb(frames_of(b"".join(end.read()[0] for end in ends)))
         yield time.monotonic() - due_s
 
 

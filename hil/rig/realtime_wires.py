@@ -2,17 +2,17 @@
 
 import os
 import tty
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Protocol
 
 from controller.gateway.slcan import SlcanLine
-from dbc.bus import Fields
 
 
 class End(Protocol):
-    def read(self) -> list[Fields]: ...
-    def write(self, frames: Sequence[Fields]) -> int: ...
+    """As the gateway's `Adapter`."""
+
+    def read(self) -> tuple[bytes, int]: ...
+    def write(self, packed: bytes) -> int: ...
     def close(self) -> None: ...
 
 
@@ -51,8 +51,8 @@ class SlcanTerminal(Terminal):
         super().plug()
         self._line = SlcanLine(self.descriptor, self._bus)
 
-    def read(self) -> list[Fields]:
-        return self._line.read() if self.plugged else []
+    def read(self) -> tuple[bytes, int]:
+        return self._line.read() if self.plugged else (b"", 0)
 
-    def write(self, frames: Sequence[Fields]) -> int:
-        return self._line.write(frames) if self.plugged else 0
+    def write(self, packed: bytes) -> int:
+        return self._line.write(packed) if self.plugged else 0

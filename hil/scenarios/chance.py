@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.config import Config
 from controller.config.toml import Table
-from controller.safety import XBR_PERIOD_S
+from dbc.j1939 import XBR
 from hil.scenarios.schema import Scenario
 
 _DURATION_S = 40.0
@@ -58,7 +58,7 @@ def least_gap_m(config: Config, speed_mps: float, lead_mps: float) -> float:
     safety = config.safety
     stops_m = (speed_mps**2 / safety.own_braking_mps2 - lead_mps**2 / safety.lead_braking_mps2) / 2
     time_gap_s = config.truck.delay_s + safety.reaction_s + safety.cushion_s
-    time_gap_s += max(1 / config.rate_hz, XBR_PERIOD_S)
+    time_gap_s += max(1 / config.rate_hz, XBR.period_s)
     return safety.margin_m + 2.0 + max(speed_mps * time_gap_s + stops_m, 1.0)
 
 

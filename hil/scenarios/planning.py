@@ -7,13 +7,14 @@ import numpy as np
 
 from controller.config import Config, load_config
 from controller.config.loading import as_table, build_config
-from controller.config.toml import Table
+from controller.config.toml import dotted
 from dbc.errors import InputError
 from dbc.records import Floats
-from hil.rig.plan import ENGAGE, PRESS_S, Happening, Path, Plan, plan_of, travelled_m
+from hil.rig.plan import ENGAGE, PRESS_S, Happening, Path, Plan, plan_of
 from hil.rig.script import Cue
 from hil.scenarios.schema import Car, Scenario, Timed
 from hil.traffic import read_traffic
+from hil.traffic.model import travelled_m
 
 _DEFAULT_DURATION_S = 30.0
 _FAR_BEYOND_M = 200.0
@@ -26,16 +27,8 @@ def config_for(scenario: Scenario, config: Config, plant: str | None) -> Config:
     if scenario.config.get("profile", config.profile) != config.profile:
         config = load_config(settings={"profile": scenario.config["profile"]})
     settings = {"plant.model": plant} if plant else {}
-    settings |= _dotted(scenario.config) | _dotted({"plant": scenario.plant})
+    settings |= dotted(scenario.config) | dotted({"plant": scenario.plant})
     return build_config(as_table(config), settings, origin)
-
-
-def _dotted(table: Table, prefix: str = "") -> Table:
-    settings: Table = {}
-    for key, value in table.items():
-        nested = isinstance(value, dict)
-        settings |= _dotted(value, f"{prefix}{key}.") if nested else {prefix + key: value}
-    return settings
 
 
 def plan_for(scenario: Scenario, config: Config) -> Plan:

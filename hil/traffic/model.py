@@ -9,6 +9,8 @@ from dbc.errors import InputError
 from dbc.records import Floats
 
 DEFAULT_LENGTH_M = 5.0
+_USUAL_TIME_GAP_S = 1.3
+_USUAL_STANDSTILL_GAP_M = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,3 +58,13 @@ class Traffic:
                 "Choose others with --connected."
             )
         return start_s, end_s
+
+
+def travelled_m(time_s: Floats, speed_mps: Floats) -> Floats:
+    """The integral of a speed that is linear between its instants."""
+    return np.append(0.0, np.cumsum(np.diff(time_s) * (speed_mps[1:] + speed_mps[:-1]) / 2))
+
+
+def usual_spacing_m(vehicle: Vehicle, speed_mps: float) -> float:
+    """From one such vehicle to the next, for traffic that has no positions."""
+    return vehicle.length_m + _USUAL_STANDSTILL_GAP_M + _USUAL_TIME_GAP_S * speed_mps

@@ -8,7 +8,7 @@ import numpy as np
 from dbc.errors import InputError
 from dbc.records import Floats
 from hil.traffic.drivers import STEP_S, Driver, follow
-from hil.traffic.model import DEFAULT_LENGTH_M, Traffic, Vehicle
+from hil.traffic.model import DEFAULT_LENGTH_M, Traffic, Vehicle, travelled_m
 
 MAX_VEHICLES = 64
 MAX_SAMPLES = 4_800_000  # of all vehicles together; a file of more could not be read back
@@ -122,9 +122,9 @@ def _slowing_speeds(samples: int, random: np.random.Generator) -> Floats:
 
 def _platoon(leader_mps: Floats, driver: Driver, vehicles: int, samples: int) -> dict[int, Vehicle]:
     """The last `samples` of the leader and its followers. Vehicle 1 starts at position 0."""
-    time_s = np.arange(samples) / round(1 / STEP_S)
-    speed_mps, position_m = leader_mps, np.zeros_like(leader_mps)
-    np.cumsum((speed_mps[1:] + speed_mps[:-1]) * (STEP_S / 2), out=position_m[1:])
+    all_s = np.arange(len(leader_mps), dtype=np.float64) / round(1 / STEP_S)
+    time_s = all_s[:samples]
+    speed_mps, position_m = leader_mps, travelled_m(all_s, leader_mps)
     chain = [(speed_mps[-samples:], position_m[-samples:])]
     for _ in range(vehicles - 1):
         speed_mps, gap_m = follow(driver, speed_mps)

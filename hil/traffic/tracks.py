@@ -12,7 +12,7 @@ from dbc.errors import InputError
 from dbc.records import Floats
 from hil.traffic.describe import LONG_DROPOUT_S
 from hil.traffic.mapping import ColumnMap
-from hil.traffic.model import DEFAULT_LENGTH_M
+from hil.traffic.model import DEFAULT_LENGTH_M, travelled_m
 
 MAX_SPEED_MPS = 70.0
 MIN_SPEED_MPS = -2.0  # sensors read a little under zero at rest
@@ -44,8 +44,7 @@ class Track:
         )
 
     def odometer_m(self) -> Floats:
-        steps_m = np.diff(self.time_s) * (self.speed_mps[1:] + self.speed_mps[:-1]) / 2
-        return np.concatenate(([0.0], np.cumsum(steps_m)))
+        return travelled_m(self.time_s, self.speed_mps)
 
 
 @dataclass

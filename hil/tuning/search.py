@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from cmaes import CMA  # type: ignore[import-untyped]
 
 from controller.config import Config
 from controller.config.control import MAX_SIGMA_S, Law
@@ -127,6 +126,8 @@ class Search:
 
         `spread` is that of the first tries, as a share of each number's range.
         """
+        from cmaes import CMA  # type: ignore[import-untyped]  # takes a second to import
+
         knobs = _knobs_of(law)
         strategy = CMA(_positions(law, knobs), spread, seed=0)
         law = _law_at(law, knobs, _positions(law, knobs))

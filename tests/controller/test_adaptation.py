@@ -15,6 +15,7 @@ from controller.modes import Mode
 from controller.tuning import optimise, welch
 from dbc.errors import InputError
 from dbc.frames import V2X_BUS, data_of, new_frames, payload_of
+from dbc.packed import frames_of
 from dbc.tables import own_dbc
 from hil.rig.lockstep import run_rig
 from hil.rig.plan import plan_of
@@ -140,18 +141,18 @@ def test_the_gateways_tuner_answers_and_its_death_goes_unnoticed():
     tuner, answer, give_up_s = TunerProcess(with_settings(config, ON)), [], time.monotonic() + 120
     try:
         for block in np.array_split(wanted, 20):
-            tuner.tell(bytearray(block.tobytes()))
+            tuner.tell(block.tobytes())
         while not answer and time.monotonic() < give_up_s:
             time.sleep(0.05)
             answer = tuner.receive()
-        assert [fields[2] for fields in answer] == [NEW_GAINS.can_id]
+        assert list(frames_of(answer)["can_id"]) == [NEW_GAINS.can_id]
         os.kill(tuner.pid, signal.SIGKILL)
         while tuner.alive and time.monotonic() < give_up_s:
-            tuner.tell(bytearray(wanted[:9].tobytes()))
+            tuner.tell(wanted[:9].tobytes())
             tuner.receive()
         assert not tuner.alive
-        tuner.tell(bytearray(wanted[:9].tobytes()))
-        assert tuner.receive() == []
+        tuner.tell(wanted[:9].tobytes())
+        assert tuner.receive() == b""
     finally:
         tuner.close()
 

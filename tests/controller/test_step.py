@@ -190,9 +190,9 @@ from numba.core.runtime import rtsys
 from controller.instance import Controller
 from controller.core import step
 from dbc.frames import new_frames
-from dbc.jit import allocating_kernel
 from hil.rig.lockstep import run_rig
 from hil.traffic.synth import stop_and_go
+import numba
 import numpy as np
 
 blocks = []
@@ -201,7 +201,7 @@ frames = np.concatenate(blocks, dtype=blocks[0].dtype)
 ticks = np.split(frames, np.flatnonzero(np.diff(frames["time_ns"])) + 1)
 ticks = [(tick[:-7], int(tick["time_ns"][0])) for tick in ticks]
 controller, out = Controller(), new_frames(15)
-allocate = allocating_kernel(lambda: np.zeros(3).sum())
+allocate = numba.njit(lambda: np.zeros(3).sum())
 allocate(), step(controller.state, controller.params, *ticks[0], out)
 
 def count(work):

@@ -45,6 +45,14 @@ def test_editing_a_callee_in_another_file_recompiles_its_caller(package):
     assert call(package, package / "cache") == ["False", "2"]
 
 
+def test_a_cached_kernel_runs_without_numbas_compiler(package):
+    environment = os.environ | {"CCC_CACHE_DIR": str(package / "cache")}
+    script = "import sys, dbc.caller as c; print(c.caller(), 'numba.np.linalg' in sys.modules)"
+    command = [sys.executable, "-c", script]
+    said = [subprocess.check_output(command, cwd=package, env=environment) for _ in range(2)]
+    assert said == [b"1 True\n", b"1 False\n"]
+
+
 def test_it_starts_where_nothing_can_be_cached(package):
     assert call(package, package / "dbc/callee.py/not-a-folder") == ["False", "1"]
 

@@ -5,8 +5,9 @@ from controller.config import Config, load_config, with_settings
 from controller.recording import Part, list_parts
 from dbc.errors import InputError
 from hil.rig.lockstep import run_rig
-from hil.rig.plan import Path, Plan, travelled_m
+from hil.rig.plan import Path, Plan
 from hil.rig.realtime import run_realtime
+from hil.traffic.model import travelled_m
 from tests.conftest import require
 from tests.controller.gateway.truck import PATIENT, replay
 

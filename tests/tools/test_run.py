@@ -35,6 +35,8 @@ from tests.controller.gateway.truck import (
 
 VCAN = pytest.mark.vcan
 ADAPTING = ("--set", "adaptation.enabled=true")
+AWAKE = ("--set", "gateway.keep_awake=true")
+CORES = sorted(os.sched_getaffinity(0))
 
 
 class Installation:
@@ -141,12 +143,14 @@ def test_sigint_to_all_its_processes_releases_the_engine_and_the_brakes(installe
 
 @on("slcan", "socketcan")
 def test_after_sigkill_the_trucks_own_timeouts_release_it_and_the_recording_is_whole(installed):
-    gateway, truck = installed.start(*ADAPTING), installed.truck
+    gateway, truck = installed.start(*ADAPTING, *AWAKE), installed.truck
     helpers = helpers_of(gateway)
+    spinning = [pid for pid in helpers if os.sched_getscheduler(pid) == os.SCHED_IDLE]
+    assert sorted(core for pid in spinning for core in os.sched_getaffinity(pid)) == CORES
     gateway.process.kill()
     truck.until(lambda: truck.commanded() == (False, False))
     assert not truck.handed_back()
-    assert len(helpers) == 4
+    assert len(helpers) == 4 + len(CORES)
     wait_for(lambda: not any(map(is_running, helpers)))
     part = installed.recording()
     assert replay(part, load_config(part.config))

@@ -7,6 +7,7 @@ import tempfile
 from contextlib import ExitStack, closing
 from itertools import dropwhile
 from pathlib import Path
+from typing import NamedTuple
 
 from controller.config import Config, dump_config, with_settings
 from controller.config.gateway import Gateway
@@ -31,18 +32,30 @@ _MIN_DRIVING_SHARE = 0.99
 _DRIVING = ("active", "hold")
 
 
+class _Run(NamedTuple):
+    timing: Timing
+    idle_missed_percent: float
+    memory_mb: list[float]
+    start_s: float
+    void: str  # why the run does not count, if it does not
+
+
 def measure(quick: bool) -> list[Figure]:
-    duration_s = _QUICK_S if quick else _FULL_S
+    """Set up as the deployment guide advises. A short run with the defaults fills the cache."""
+    plain = _drive(_QUICK_S if quick else _FULL_S / 10, {})
+    advised: dict[str, object] = {"cpu": max(os.sched_getaffinity(0)), "keep_awake": True}
+    return _figures(_drive(_QUICK_S if quick else _FULL_S, advised), plain.timing)
+
+
+def _drive(duration_s: float, scheduling: dict[str, object]) -> _Run:
     with tempfile.TemporaryDirectory(prefix="ccc-") as folder, ExitStack() as stack:
         ends, wired = open_ends(stack, Path(folder), "slcan")
         # Small files, so that rotations, snapshots and deletions are all in the measurement.
         recorder = {"folder": f"{folder}/recordings", "file_mb": 2, "budget_mb": 10}
-        config = with_settings(Config(), {"gateway": wired, "recorder": recorder})
+        config = with_settings(Config(), {"gateway": wired | scheduling, "recorder": recorder})
         write_text(config_file := Path(folder, "gateway.toml"), dump_config(config))
         command = ["-m", "tools", "run", "--actuate", "--json", "--config", config_file]
         rig = warm_rig(plan_of(stop_and_go(duration_s=_FULL_S), config), config)
-        with closing(GatewayProcess(command)) as first:  # fills the cache
-            first.wait_until_ready()
         gateway = stack.enter_context(closing(GatewayProcess(command)))
         start_s = gateway.wait_until_ready()
 
@@ -65,7 +78,7 @@ def measure(quick: bool) -> list[Figure]:
     driving = statistics.fmean(m in (Mode.ACTIVE, Mode.HOLD) for m in rig.result().signals["mode"])
     timing = Timing(**outcome["timing"])
     void = _why_void(driving, outcome["dropped_ticks"], remarks, timing, truck_late_s)
-    return _figures(timing, idle_missed_percent, memory_mb, start_s, 1e3 / config.rate_hz, void)
+    return _Run(timing, idle_missed_percent, memory_mb, start_s, void)
 
 
 def _why_void(
@@ -89,14 +102,8 @@ def _why_void(
     return f" (void: {'; '.join([*causes, stalls])})"
 
 
-def _figures(
-    timing: Timing,
-    idle_missed_percent: float,
-    memory_mb: list[float],
-    start_s: float,
-    period_ms: float,
-    void: str,
-) -> list[Figure]:
+def _figures(run: _Run, plain: Timing) -> list[Figure]:
+    timing, idle_missed_percent, memory_mb, start_s, void = run
     missed_percent, fifth = 100 * timing.missed_share, len(memory_mb) // 5
     early_mb = statistics.median(memory_mb[fifth : 2 * fifth])
     late_mb = statistics.median(memory_mb[-fifth:])
@@ -105,8 +112,8 @@ def _figures(
         Figure(
             f"gateway: work of a cycle, 99th percentile{void}",
             timing.work_p99_ms,
-            "the period",
-            period_ms,
+            "not pinned, and with cores that sleep",
+            plain.work_p99_ms,
             "ms",
             f"{_MAX_WORK_MS:g} ms or less, while driving and recording",
             fair and timing.work_p99_ms <= _MAX_WORK_MS,

@@ -1,10 +1,7 @@
 """Replay against python-can with cantools, and its memory against the length of the log."""
 
-import subprocess
-import sys
+import functools
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import can
@@ -16,15 +13,7 @@ from hil.replay import replay_log
 from hil.rig.lockstep import run_rig
 from hil.traffic.synth import synthesize
 from tools.bench.figure import Figure
-
-_ROOT = Path(__file__).parents[2]
-# The kernel's own mark of the peak: that of getrusage is inherited from the parent.
-_PEAK_OF_COMMAND = """
-import atexit, re, sys
-from tools.cli.app import main
-atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
-main()
-"""
+from tools.bench.timing import least_cpu_s, run_with_peak
 
 
 def measure(quick: bool) -> list[Figure]:
@@ -56,22 +45,13 @@ def _as_another_truck(log: Path) -> bytes:
 def _speed(name: str, log: Path) -> Figure:
     frames = replay_log(log).findings.frames
     ours, theirs = (
-        _best_s(work, log, repeats) / frames * 1e6
+        least_cpu_s(functools.partial(work, log), repeats) / frames * 1e6
         for work, repeats in ((replay_log, 5), (_read_and_decode, 2))
     )
     baseline = "python-can and cantools, reading and decoding only"
     return Figure(
         name, ours, baseline, theirs, "µs a frame", "10 times as fast", theirs >= 10 * ours
     )
-
-
-def _best_s(work: Callable[[Path], object], log: Path, repeats: int) -> float:
-    def once() -> float:
-        start_s = time.process_time()
-        work(log)
-        return time.process_time() - start_s
-
-    return min(once() for _ in range(repeats))
 
 
 def _read_and_decode(log: Path) -> None:
@@ -84,11 +64,6 @@ def _read_and_decode(log: Path) -> None:
 
 
 def _memory(short: Path, long: Path, out: Path) -> Figure:
-    def peak_mb(log: Path) -> float:
-        command = [sys.executable, "-c", _PEAK_OF_COMMAND, "replay", str(log), "--out", str(out)]
-        done = subprocess.run(command, cwd=_ROOT, capture_output=True, text=True, check=True)
-        return int(done.stdout.split()[-1]) / 1024
-
-    short_mb, long_mb = peak_mb(short), peak_mb(long)
+    short_mb, long_mb = (run_with_peak("replay", log, "--out", out)[1] for log in (short, long))
     name, target = "memory of ccc replay --out, ten times the log", "at most 1.2 times"
     return Figure(name, long_mb, "the log once", short_mb, "MB", target, long_mb <= 1.2 * short_mb)

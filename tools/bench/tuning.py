@@ -1,8 +1,6 @@
 """The study, the tuner and synthetic traffic."""
 
 import json
-import subprocess
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -19,17 +17,9 @@ from hil.traffic import read_traffic, write_traffic
 from hil.traffic.synth import synthesize
 from hil.tuning.spectral import tune
 from tools.bench.figure import Figure
-from tools.bench.timing import least_cpu_s
+from tools.bench.timing import least_cpu_s, run_with_peak
 from tools.study.experiments import RUN_S, WARM_UP_S, run_study
 from tools.study.paper import CONTROLLERS, LOOPS
-
-# The child reads its own peak, because the kernel's count for it would start from ours.
-_STUDY_AND_PEAK = """
-import atexit, pathlib, sys
-atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text(), file=sys.stderr))
-from tools.cli.app import main
-main()
-"""
 
 
 def measure(quick: bool) -> list[Figure]:
@@ -39,12 +29,9 @@ def measure(quick: bool) -> list[Figure]:
 def _study(profiles: int) -> list[Figure]:
     """The whole command, start-up included: both tables, and the sweep over L as well."""
     traffic = run_study(2).profiles[0]  # compiles
-    command = [sys.executable, "-c", _STUDY_AND_PEAK, "study", "--json", f"--profiles={profiles}"]
     started_s = time.perf_counter()
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    wall_s = time.perf_counter() - started_s
-    peak_mb = int(done.stderr.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-    pairs = json.loads(done.stdout)["pairs"]
+    output, peak_mb = run_with_peak("study", "--json", f"--profiles={profiles}")
+    wall_s, pairs = time.perf_counter() - started_s, json.loads(output)["pairs"]
     drives = len(LOOPS) * len(CONTROLLERS) * (2 * pairs + profiles)
     config = Config(paper=True)
     scalar_s = drives * least_cpu_s(lambda: simulate(traffic, config))

@@ -21,7 +21,7 @@ from tools.cli import (
     traffic,
     tune,
 )
-from tools.cli.startup import quick_start
+from tools.cli.startup import start_quickly
 
 app = typer.Typer(
     help="Connected cruise control for heavy trucks. Start with: ccc demo",
@@ -57,8 +57,7 @@ def _before_any_command(
     debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks.")] = False,
 ) -> None:
     if not {"-h", "--help"} & set(sys.argv):
-        with quick_start():
-            import can  # noqa: F401
+        start_quickly()
 
 
 def main() -> None:

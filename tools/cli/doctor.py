@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tools.cli.options import ConfigFile, Json, Settings, config_from
-from tools.cli.startup import quick_start
 
 if TYPE_CHECKING:
     from controller.gateway.doctor import Diagnosis
@@ -29,15 +28,13 @@ def doctor(
     """
     from dataclasses import asdict
 
+    from controller.gateway.doctor import examine
     from dbc.errors import InputError
     from tools.terminal import say_json, tell
 
     if not _SECONDS[0] <= seconds <= _SECONDS[1]:
         raise InputError(f"--seconds {seconds:g}: expected {_SECONDS[0]:g} to {_SECONDS[1]:g}.")
-    with quick_start():
-        from controller.gateway.doctor import examine
-
-        config = config_from(config_file, settings)
+    config = config_from(config_file, settings)
     diagnosis = examine(config, seconds, tell)
     if as_json:
         say_json(asdict(diagnosis))

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from tools.cli.options import ConfigFile, Gains, Json, Profile, Settings, config_from
-from tools.cli.startup import quick_start
 
 
 def register(app: typer.Typer) -> None:
@@ -43,13 +42,12 @@ def run(
         written = [str(path) for path in write_files(init)]
         return say_json({"files": written}) if as_json else say("\n".join(written))
 
-    with quick_start():
-        from dataclasses import asdict
+    from dataclasses import asdict
 
-        from controller.gateway.run import run_gateway
-        from tools.live import describe_timing, watcher
+    from controller.gateway.run import run_gateway
+    from tools.live import describe_timing, watcher
 
-        config = config_from(config_file, settings, gains=gains, profile=profile)
+    config = config_from(config_file, settings, gains=gains, profile=profile)
     outcome = run_gateway(config, actuate=actuate, watch=watcher(config, live), warn=warn)
     if as_json:
         say_json(asdict(outcome))

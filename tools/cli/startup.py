@@ -1,24 +1,21 @@
 """Keeps the start of a command short."""
 
+import atexit
 import gc
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-# python-can and Numba load these wherever they are installed, which doubles the time to start.
-_UNUSED_MODULES = ("asammdf", "scipy.linalg.cython_blas")
+_UNUSED = "asammdf"  # python-can loads it wherever it is installed, which doubles the time to start
+_OBJECTS_A_COLLECTION = 200_000
 
 
-@contextmanager
-def quick_start() -> Iterator[None]:
-    """For the first import of python-can, and whatever else a command needs before it starts."""
-    hidden = [name for name in _UNUSED_MODULES if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
-    gc.disable()
+def start_quickly() -> None:
+    """Imports make a great many objects that all stay, so searching them for garbage is waste."""
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)
+    if hidden := _UNUSED not in sys.modules:
+        sys.modules[_UNUSED] = None  # type: ignore[assignment]
     try:
-        yield
+        import can  # noqa: F401
     finally:
-        gc.freeze()
-        gc.enable()
-        for name in hidden:
-            del sys.modules[name]
+        if hidden:
+            del sys.modules[_UNUSED]

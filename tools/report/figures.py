@@ -3,15 +3,16 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from hil.drive import Drive
+from hil.drive import Drive, Summary
+
+Table = tuple[list[str], list[list[str]]]  # the header and the rows
 
 _ROWS = (
     ("least gap (m)", "min_gap_m", "{:.1f}"),
     ("mean gap (m)", "mean_gap_m", "{:.1f}"),
     ("largest gap (m)", "max_gap_m", "{:.1f}"),
-    ("hardest braking (m/s²)", "min_accel_mps2", "{:.1f}"),
-    ("brake warnings", "brake_warnings", "{}"),
     ("distance (m)", "distance_m", "{:.0f}"),
+    ("brake warnings", "brake_warnings", "{}"),
 )
 
 
@@ -23,6 +24,10 @@ def saving_percent(drive: Drive, baseline: Drive) -> float:
     return 100 * (1 - ours.energy_kj_per_kg / theirs.energy_kj_per_kg)
 
 
+def hardest_braking(summary: Summary) -> str:
+    return f"{max(0.0, -summary.min_accel_mps2):.1f}"
+
+
 def summary_rows(drives: Sequence[Drive]) -> list[list[str]]:
     """A column for each drive. With several, savings are against the first."""
     rows = [["energy (kJ/kg)", *(f"{drive.summary.energy_kj_per_kg:.3f}" for drive in drives)]]
@@ -31,7 +36,7 @@ def summary_rows(drives: Sequence[Drive]) -> list[list[str]]:
         rows.append(["saving", "", *("" if math.isnan(s) else f"{s:.1f} %" for s in savings)])
     for label, name, layout in _ROWS:
         rows.append([label, *(layout.format(getattr(drive.summary, name)) for drive in drives)])
-    return rows
+    return [*rows, ["hardest braking (m/s²)", *(hardest_braking(d.summary) for d in drives)]]
 
 
 def verdict(drive: Drive) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from hil.scenarios import Outcome
+from tools.report.figures import hardest_braking
 
 HEADER = ("scenario", "plant", "result", "least gap (m)", "hardest braking (m/s²)")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -18,16 +19,21 @@ def outcome_rows(outcomes: Sequence[Outcome]) -> list[tuple[str, ...]]:
             outcome.plant,
             "pass" if outcome.passed else f"FAIL: {'; '.join(outcome.failures)}",
             "" if math.isnan(outcome.summary.min_gap_m) else f"{outcome.summary.min_gap_m:.1f}",
-            f"{outcome.summary.min_accel_mps2:.1f}",
+            hardest_braking(outcome.summary),
         )
         for outcome in outcomes
     ]
 
 
+def least_gap_m(outcomes: Sequence[Outcome]) -> float | None:
+    gaps_m = (outcome.summary.min_gap_m for outcome in outcomes)
+    return min((gap_m for gap_m in gaps_m if not math.isnan(gap_m)), default=None)
+
+
 def outcomes_verdict(outcomes: Sequence[Outcome]) -> str:
     passed = sum(outcome.passed for outcome in outcomes)
-    gaps_m = [o.summary.min_gap_m for o in outcomes if not math.isnan(o.summary.min_gap_m)]
-    least = f" The least gap was {min(gaps_m):.2f} m." if gaps_m else ""
+    gap_m = least_gap_m(outcomes)
+    least = "" if gap_m is None else f" The least gap was {gap_m:.2f} m."
     return f"{passed} passed, {len(outcomes) - passed} failed.{least}"
 
 

@@ -9,9 +9,9 @@ from hil.tuning.score import corrected_energy_kj_per_kg
 from hil.tuning.simulated import SimulatedTuning
 from tools.report import simulated_tuning_text as text
 from tools.report.page import Page
+from tools.report.panels import Panels
 from tools.report.timeline import COLOURS, GREYS
 from tools.report.tuning import example_chart, example_signals
-from tools.report.tuning_plots import Panels
 
 
 def simulated_tuning_page(tuning: SimulatedTuning) -> Page:

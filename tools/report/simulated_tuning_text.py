@@ -10,7 +10,8 @@ from hil.drive import Drive
 from hil.tuning.score import corrected_energy_kj_per_kg
 from hil.tuning.search import TUNED_GLIDE_KEYS
 from hil.tuning.simulated import Comparison, Point, SimulatedTuning
-from tools.report.tuning_text import Table, gain_summary
+from tools.report.figures import Table, hardest_braking
+from tools.report.tuning_text import gain_summary
 
 
 def summary(tuning: SimulatedTuning) -> dict[str, Any]:
@@ -92,7 +93,7 @@ def comparison_table(tuning: SimulatedTuning) -> Table:
                     f"{saving:.1f} %" if index and not math.isnan(saving) else "",
                     f"{figures.mean_gap_m:.1f}",
                     f"{figures.min_gap_m:.0f} to {figures.max_gap_m:.0f}",
-                    f"{max(-figures.min_accel_mps2, 0):.1f}",
+                    hardest_braking(figures),
                 ]
             )
     figures_header = ["kJ/kg", "saving", "mean gap (m)", "gap (m)", "braking (m/s²)"]

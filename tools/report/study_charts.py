@@ -12,8 +12,8 @@ from hil.traffic.oracle import leader_correlation, leader_density
 from hil.traffic.stretches import SAMPLE_STEP_S, sampled_speeds
 from hil.traffic.synth import preset_named
 from hil.tuning.spectral import ESTIMATORS, METHODS
+from tools.report.panels import Panels
 from tools.report.timeline import COLOURS, GREYS, Line, timeline
-from tools.report.tuning_plots import Panels
 from tools.study.experiments import LEADER, SHOWN_VEHICLES, WARM_UP_S, Study, gains_of
 from tools.study.paper import CONTROLLERS, LOOPS
 from tools.study.recording import SIGMAS_S, CaseStudy

@@ -15,8 +15,8 @@ from hil.drive import Drive
 from hil.tuning.result import Tuning
 from tools.report import tuning_text as text
 from tools.report.page import Page
+from tools.report.panels import Panels
 from tools.report.timeline import COLOURS, GREYS, Line, timeline
-from tools.report.tuning_plots import Panels
 
 _ACC, _TUNED = COLOURS[:2]
 _RUN_S = 1000.0

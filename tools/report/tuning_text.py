@@ -10,8 +10,7 @@ import numpy as np
 from controller.config.control import Law
 from controller.tuning import head_to_tail_gain
 from hil.tuning.result import Tuning, saving_percent
-
-Table = tuple[list[str], list[list[str]]]
+from tools.report.figures import Table
 
 
 def summary(tuning: Tuning) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from hil.tuning.spectral import METHODS
+from tools.report.figures import Table
 from tools.study import paper
 from tools.study.experiments import Study, gains_of, sigma_when_leading_s
 from tools.study.paper import CONTROLLERS, LOOPS
@@ -12,7 +13,6 @@ from tools.study.recording import SIGMAS_S, CaseStudy
 
 MATCH_PERCENT = 5.0
 _NO_DELAY_S = 0.1
-Table = tuple[list[str], list[list[str]]]
 
 
 def summary(study: Study, case: CaseStudy | None = None) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.config import dump_config, load_config
+from controller.config import dump_config, load_config, with_settings
 from controller.config.loading import parse_setting
 from dbc.errors import InputError
 
@@ -59,3 +59,10 @@ def test_settings_win_over_the_file_and_a_dump_loads_again(load):
 def test_errors_name_the_file_the_key_and_the_cure(load, content, message):
     with pytest.raises(InputError, match=f"truck.toml: .*{message}"):
         load(content)
+
+
+def test_another_profile_brings_its_tuning_and_keeps_the_truck():
+    heavy = {"truck.mass_kg": 40_000}
+    eco = with_settings(load_config(None, heavy), {"profile": "eco"})
+    assert eco == load_config(None, heavy | {"profile": "eco"})
+    assert with_settings(eco, {"profile": "standard"}) == load_config(None, heavy)

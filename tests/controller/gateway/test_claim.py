@@ -3,17 +3,19 @@ import pytest
 from controller.config import Config, with_settings
 from controller.gateway.claim import AddressClaim, Standing
 from dbc.frames import Kind, data_of, payload_of
+from dbc.packed import FRAME, unpack
 
 
 def frame(text):
     can_id, data = text.split("#")
-    return 0, payload_of(bytes.fromhex(data)), int(can_id, 16), 0, Kind.EXTENDED, len(data) // 2
+    payload = payload_of(bytes.fromhex(data))
+    return FRAME.pack(0, payload, int(can_id, 16), 0, Kind.EXTENDED, len(data) // 2)
 
 
 def sent(claim, start_s, end_s):
     lines = []
     for tick in range(round(start_s * 100), round(end_s * 100)):
-        for _, payload, can_id, _, _, length in claim.due(tick / 100):
+        for _, payload, can_id, _, _, length in unpack(claim.due(tick / 100)):
             lines.append(f"{can_id:08X}#{data_of(payload, length).hex().upper()}")
             claim.went_out(tick / 100)
     return lines
@@ -50,8 +52,8 @@ def test_nothing_is_held_while_nothing_goes_out():
 
 def test_an_address_in_use_is_never_claimed():
     claim = AddressClaim(Config())
-    claim.hear([frame("10FE6F2A#FFFFFFFFFFFFFFFF")])
-    assert (claim.standing, sent(claim, 0, 1), claim.farewell()) == (Standing.TAKEN, [], [])
+    claim.hear(frame("10FE6F2A#FFFFFFFFFFFFFFFF"))
+    assert (claim.standing, sent(claim, 0, 1), claim.farewell()) == (Standing.TAKEN, [], b"")
 
 
 @pytest.mark.parametrize(
@@ -68,12 +70,12 @@ def test_an_address_in_use_is_never_claimed():
     ],
 )
 def test_requests_and_weaker_claims_are_answered(held, heard, answered):
-    held.hear([frame(heard), frame(held.line)])
+    held.hear(frame(heard) + frame(held.line))
     assert sent(held, 1, 2) == [held.line] * answered
     assert held.standing == Standing.HELD
 
 
 def test_a_stronger_name_takes_the_address(held):
-    held.hear([frame("18EEFF2A#FFFFFFFFFFFFFF10")])
+    held.hear(frame("18EEFF2A#FFFFFFFFFFFFFF10"))
     assert (held.standing, sent(held, 1, 9)) == (Standing.LOST, [])
-    assert held.farewell() == [frame(held.line.replace("18EEFF2A", "18EEFFFE"))]
+    assert held.farewell() == frame(held.line.replace("18EEFF2A", "18EEFFFE"))

@@ -15,7 +15,8 @@ from controller.gateway.connection import Connection, V2xConnection
 from controller.gateway.slcan import SlcanLine
 from dbc.bus import from_message, open_bus, to_message
 from dbc.errors import InputError
-from dbc.frames import Kind
+from dbc.frames import V2X_BUS, Kind
+from dbc.packed import pack, unpack
 from hil.rig.realtime_wires import SlcanTerminal
 from tests.controller.gateway.truck import Vcan, wait_for
 
@@ -43,7 +44,7 @@ def slcan(adapter):
 
 def gather(read, count):
     frames = []
-    wait_for(lambda: frames.extend(read()) or len(frames) >= count)
+    wait_for(lambda: frames.extend(unpack(read())) or len(frames) >= count)
     return frames
 
 
@@ -59,11 +60,11 @@ def test_our_slcan_lines_are_those_of_python_can(adapter, monkeypatch):
     with open_bus("slcan", str(adapter.path)) as theirs:
         assert not any(slept)
         monkeypatch.undo()
-        adapter.write(FRAMES)
+        adapter.write(pack(FRAMES))
         assert [from_message(theirs.recv(10), 0, 0) for _ in FRAMES] == FRAMES
         for frame in FRAMES:
             theirs.send(to_message(frame))
-        assert gather(adapter.read, len(FRAMES)) == FRAMES
+        assert gather(lambda: adapter.read()[0], len(FRAMES)) == FRAMES
 
 
 def test_corrupt_lines_are_counted_and_the_frames_around_them_kept(adapter, slcan):
@@ -77,7 +78,7 @@ def test_corrupt_lines_are_counted_and_the_frames_around_them_kept(adapter, slca
 def test_no_bytes_raise_or_cost_the_next_frame(pieces):
     reading, writing = os.pipe()
     os.write(writing, b"".join(pieces) + b"\rt60B0\r")
-    frames = SlcanLine(reading, 0).read()
+    frames = unpack(SlcanLine(reading, 0).read()[0])
     os.close(reading)
     os.close(writing)
     assert frames[-1] == FRAMES[2]
@@ -85,21 +86,21 @@ def test_no_bytes_raise_or_cost_the_next_frame(pieces):
 
 def test_a_terminal_that_nobody_reads_neither_blocks_nor_keeps_a_backlog(adapter, slcan):
     for number in range(5000):
-        slcan.send([(0, number, *FRAMES[0][2:])])
+        slcan.send(pack([(0, number, *FRAMES[0][2:])]))
     assert slcan.status.unsent
-    slcan.send(FRAMES[1:2])
+    slcan.send(pack(FRAMES[1:2]))
     late = []
-    wait_for(lambda: late.extend(adapter.read()) or FRAMES[1] in late)
+    wait_for(lambda: late.extend(unpack(adapter.read()[0])) or FRAMES[1] in late)
     assert len(late) < 1000
 
 
 def test_an_unplugged_adapter_is_noticed_and_opened_again(adapter, slcan):
     adapter.close()
     wait_for(lambda: slcan.receive() or slcan.status.problem)
-    assert not slcan.send(FRAMES[:1])
+    assert not slcan.send(pack(FRAMES[:1]))
     adapter.plug()
-    wait_for(lambda: slcan.send(FRAMES[1:2]))
-    assert gather(adapter.read, 1) == FRAMES[1:2]
+    wait_for(lambda: slcan.send(pack(FRAMES[1:2])))
+    assert gather(lambda: adapter.read()[0], 1) == FRAMES[1:2]
     assert (slcan.status.losses, slcan.status.problem) == (1, "")
 
 
@@ -122,17 +123,42 @@ def test_a_v2x_adapter_that_turns_out_to_be_on_the_trucks_bus_sends_nothing(adap
 
         def tick():
             ours.receive()
-            return ours.send(FRAMES[:1])
+            return ours.send(pack([(0, 0, 0x18FF102A, V2X_BUS, Kind.EXTENDED, 8)]))
 
         assert not tick()  # it listens first
         wait_for(tick)
         adapter.close()
         wait_for(lambda: ours.receive() or ours.status.losses)
         adapter.plug()
-        wait_for(lambda: adapter.write([engine]) and (tick() or "engine" in ours.status.problem))
+        wait_for(
+            lambda: adapter.write(pack([engine])) and (tick() or "engine" in ours.status.problem)
+        )
         time.sleep(0.3)
         assert not tick()
-        assert adapter.read() == []
+        assert adapter.read() == (b"", 0)
+
+
+def test_a_bus_sends_only_its_own_frames(adapter, slcan):
+    mixed = pack([(0, 1, 0x18FF102A, V2X_BUS, Kind.EXTENDED, 8), FRAMES[0]])
+    assert slcan.send(mixed)
+    assert gather(lambda: adapter.read()[0], 1) == FRAMES[:1]
+    opened, theirs = virtual()
+    with opened as ours, theirs:
+        assert ours.send(mixed)
+        assert (from_message(theirs.recv(0), 0, 0), theirs.recv(0)) == (FRAMES[0], None)
+    assert (slcan.status.sent, ours.status.sent, ours.status.unsent) == (1, 1, 0)
+
+
+@given(st.integers(1, 30))
+def test_a_line_may_arrive_in_pieces(size):
+    reading, writing = os.pipe()
+    line, text, frames = SlcanLine(reading, 0), b"T0C00002A8FEFFFFFFFFFFFFFF\r\nt60B0\r" * 2, []
+    for start in range(0, len(text), size):
+        os.write(writing, text[start : start + size])
+        frames += unpack(line.read()[0])
+    os.close(reading)
+    os.close(writing)
+    assert frames == [FRAMES[0], FRAMES[2]] * 2
 
 
 def test_a_second_user_is_refused(adapter, slcan):
@@ -143,10 +169,10 @@ def test_a_second_user_is_refused(adapter, slcan):
 def test_a_full_queue_jams_and_its_commands_are_never_sent_late():
     opened, theirs = virtual(rx_queue_size=1)
     with opened as ours, theirs:
-        wait_for(lambda: not ours.send(FRAMES[:1]) and ours.jammed)
+        wait_for(lambda: not ours.send(pack(FRAMES[:1])) and ours.jammed)
         assert ours.status.problem == "cannot send"
         theirs.recv(0)
-        wait_for(lambda: ours.send(FRAMES[1:2]))
+        wait_for(lambda: ours.send(pack(FRAMES[1:2])))
         assert from_message(theirs.recv(0), 0, 0) == FRAMES[1]
         assert (ours.jammed, ours.status.problem) == (False, "")
 
@@ -167,7 +193,7 @@ def test_a_flood_is_taken_a_bounded_piece_at_a_time():
     with opened as ours, theirs:
         for _ in range(300):
             theirs.send(to_message(FRAMES[0]))
-        assert [len(ours.receive()) for _ in range(3)] == [256, 44, 0]
+        assert [len(unpack(ours.receive())) for _ in range(3)] == [256, 44, 0]
 
 
 def test_only_our_configuration_counts(monkeypatch, tmp_path):
@@ -176,8 +202,8 @@ def test_only_our_configuration_counts(monkeypatch, tmp_path):
     monkeypatch.setenv("CAN_CONFIG", '{"receive_own_messages": true}')
     opened, theirs = virtual()
     with opened as ours, theirs:
-        assert ours.send(FRAMES[:1])
-        assert ours.receive() == []
+        assert ours.send(pack(FRAMES[:1]))
+        assert ours.receive() == b""
 
 
 @pytest.mark.parametrize(
@@ -196,7 +222,7 @@ def test_an_interface_that_is_down_is_refused_at_the_start_and_survived_later():
             Connection(CanBus(channel=vcan.name), 0)
         wait_for(lambda: ours.receive() or ours.status.losses)
         assert vcan._ip("set", vcan.name, "up")
-        wait_for(lambda: ours.send(FRAMES[:1]))
+        wait_for(lambda: ours.send(pack(FRAMES[:1])))
 
 
 @pytest.mark.vcan
@@ -206,7 +232,8 @@ def test_our_socketcan_frames_are_those_of_python_can():
         closing(Connection(settings, 0)) as ours,
         open_bus("socketcan", "vcan0", fd=True) as theirs,
     ):
-        assert ours.send(FRAMES)
+        assert ours.send(pack([*FRAMES, (0, 1, 0x18FF102A, V2X_BUS, Kind.EXTENDED, 8)]))
+        assert ours.status.sent == len(FRAMES)
         assert [from_message(theirs.recv(10), 0, 0) for _ in FRAMES] == FRAMES
         for frame in FRAMES:
             theirs.send(to_message(frame))
@@ -222,5 +249,5 @@ def test_a_full_transmit_queue_is_a_jam_and_no_loss(monkeypatch):
 
     with closing(Connection(CanBus(channel="vcan0"), 0)) as ours:
         monkeypatch.setattr(socket.socket, "send", full)  # vcan has no queue to fill
-        assert not ours.send(FRAMES[:2])
+        assert not ours.send(pack(FRAMES[:2]))
         assert (ours.status.unsent, ours.status.losses) == (2, 0)

@@ -11,6 +11,7 @@ from controller.gateway.signals import find_signals
 from controller.instance import Controller
 from dbc.bus import from_message
 from dbc.frames import TRUCK_BUS, Kind
+from dbc.packed import pack
 from hil.rig.lockstep import Rig
 from hil.rig.plan import plan_of
 from hil.rig.realtime import open_ends
@@ -60,8 +61,8 @@ def test_it_finds_a_whole_truck_and_its_rivals_and_sends_nothing(tmp_path):
 
         def drive():
             listening.wait()
-            ends[0].write([(0, -1, 0x10FE6F2A, TRUCK_BUS, Kind.EXTENDED, 8)])
-            ends[0].write([(0, -1 - (0x14 << 16), 0x0C040B11, TRUCK_BUS, Kind.EXTENDED, 8)])
+            ends[0].write(pack([(0, -1, 0x10FE6F2A, TRUCK_BUS, Kind.EXTENDED, 8)]))
+            ends[0].write(pack([(0, -1 - (0x14 << 16), 0x0C040B11, TRUCK_BUS, Kind.EXTENDED, 8)]))
             truck.until(done.is_set)
 
         driven = stack.enter_context(ThreadPoolExecutor(1)).submit(drive)

@@ -21,6 +21,7 @@ from controller.recording import list_parts
 from dbc.errors import InputError
 from dbc.frames import TRUCK_BUS, Kind
 from dbc.j1939 import TSC1
+from dbc.packed import pack
 from hil.rig.realtime import open_ends
 from hil.rig.script import Cue
 from tests.controller.gateway.truck import SETTINGS, Truck, read_log, replay
@@ -60,12 +61,12 @@ def fail(*_):
 
 def test_shadow_mode_sends_nothing_whatever_the_file_says_and_records_its_commands(bench):
     def story(truck):
-        truck.ends[0].write([(0, 0x00EE00, 0x18EAFFF9, TRUCK_BUS, Kind.EXTENDED, 3)])
+        truck.ends[0].write(pack([(0, 0x00EE00, 0x18EAFFF9, TRUCK_BUS, Kind.EXTENDED, 3)]))
         truck.until(lambda: truck.world.status.mode == Mode.ACTIVE, pressing=Cue.RESUME)
 
     assert not bench.config.shadow
     outcome = bench.run(story)
-    assert bench.truck.sent + bench.ends[0].read() == []
+    assert (bench.truck.sent, bench.ends[0].read()) == ([], (b"", 0))
     assert outcome.buses["truck"].sent == outcome.buses["truck"].unsent == 0
     assert TSC1.can_id in [frame[2] for frame in read_log(bench.log)]
     (part,) = list_parts(bench.log)
@@ -87,7 +88,7 @@ def test_an_exception_releases_the_truck(bench, monkeypatch, part):
 def test_a_lost_address_releases_the_truck_and_is_given_up(bench):
     def story(truck):
         truck.engage()
-        truck.ends[0].write([STRONGER_CLAIM])
+        truck.ends[0].write(pack([STRONGER_CLAIM]))
         truck.until(lambda: truck.handed_back() and truck.sent[-1][2] == 0x18EEFFFE)
 
     assert "has claimed J1939 address 0x2A" in bench.run(story, actuate=True).failure
@@ -119,8 +120,8 @@ def test_a_hung_loop_sends_nothing_and_does_not_carry_on_afterwards(bench, monke
 
 
 def test_a_bus_that_takes_no_commands_is_a_fault(bench, monkeypatch):
-    def stuck(adapter, frames, write=SlcanAdapter.write):
-        return 0 if frames[0][3] == TRUCK_BUS else write(adapter, frames)
+    def stuck(adapter, packed, write=SlcanAdapter.write):
+        return 0 if adapter._bus == TRUCK_BUS else write(adapter, packed)
 
     def story(truck):
         truck.engage()

@@ -11,7 +11,7 @@ from controller.gateway.stepper import Stepper
 from controller.recording import DROPPED_ID, list_parts, read_dropped
 from dbc.errors import InputError
 from dbc.frames import Frame
-from dbc.packed import FRAME
+from dbc.packed import BUS_COLUMN, FORMAT_COLUMN, FRAME, KIND_COLUMN, SOURCE_COLUMN, frames_of, pack
 from dbc.records import dtype_of
 from hil.rig.lockstep import Rig
 from hil.rig.plan import plan_of
@@ -32,9 +32,9 @@ class Drive:
     def go(self, ticks):
         for _ in range(ticks):
             self.recorder.before_step()
-            taken, given = self.stepper.step(self.rig.emit().tolist(), self.rig.time_ns)
+            taken, given = self.stepper.step(self.rig.emit().tobytes(), self.rig.time_ns)
             self.recorder.after_step(taken + given)
-            self.rig.absorb(as_frames(FRAME.iter_unpack(given)))
+            self.rig.absorb(frames_of(given))
             self.ticks += 1
             self.frames += len(taken + given) // FRAME.size
 
@@ -55,9 +55,11 @@ class Drive:
 
 
 def test_packed_frames_have_the_layout_of_the_record():
-    fields = (1, -2, 3, 1, 4, 8)
+    fields = (1, -2, 0x18EAFF2A, 1, 4, 8)
     assert FRAME.size == dtype_of(Frame).itemsize
     assert as_frames([fields]).tolist() == [fields]
+    columns = SOURCE_COLUMN, FORMAT_COLUMN, BUS_COLUMN, KIND_COLUMN
+    assert b"".join(pack([fields] * 2)[column] for column in columns).hex() == "2a2aeaea01010404"
 
 
 def test_rotated_files_each_replay_alone(tmp_path):

@@ -26,5 +26,5 @@ def test_a_busy_tuner_misses_no_observation_of_ten_seconds():
         os.kill(tuner.pid, signal.SIGSTOP)
         for number in range(1000):
             observing = number % round(100 * OBSERVED.period_s) == 0
-            tuner.tell(bytearray(6 * tick + observing * seen))
+            tuner.tell(6 * tick + observing * seen)
         assert tuner._end.send(seen)  # raises if the socket is full

@@ -21,7 +21,7 @@ from controller.status import TICK
 from dbc.bus import from_message
 from dbc.codec import decode_raw
 from dbc.frames import TRUCK_BUS, V2X_BUS
-from dbc.packed import frames_of, pack
+from dbc.packed import frames_of, pack, unpack
 from dbc.records import new
 from hil.rig.plan import Happening, Path, Plan
 from hil.rig.realtime import on_wall_clock, warm_rig
@@ -71,8 +71,9 @@ class Tapped:
         self.end, self.heard, self.write = end, [], end.write
 
     def read(self):
-        self.heard += (frames := self.end.read())
-        return frames
+        packed, damaged = self.end.read()
+        self.heard += unpack(packed)
+        return packed, damaged
 
 
 class Truck:
@@ -125,8 +126,9 @@ class Radios:
             "gateway.gnss": {"device": str(self.gnss.path)},
         }
 
-    def write(self, frames):
-        for frame in as_frames(frames):
+    def write(self, packed):
+        frames = frames_of(packed)
+        for frame in frames[frames["bus"] == V2X_BUS]:
             if assemble(self._assembly, frame, frame.time_ns / 1e9):
                 self._say(self.radio, SLIP.encode(encode_bsm(self._assembly.bsm)))
             elif read_fix(self._fix, frame):
@@ -155,10 +157,10 @@ class Vcan:
         self._connection = Connection(CanBus(channel=self.name), self._bus)
 
     def read(self):
-        return self._connection.receive() if self._connection else []
+        return self._connection.receive() if self._connection else b"", 0
 
-    def write(self, frames):
-        return self._connection and self._connection.send(frames)
+    def write(self, packed):
+        return self._connection and self._connection.send(packed)
 
     def close(self):
         if self._connection:

@@ -48,6 +48,12 @@ def test_other_setups_replay_too(tmp_path, settings):
     assert found(tmp_path / "a.log").mismatches == 0
 
 
+def test_a_recording_whose_channels_were_renamed_keeps_its_adaptation(tmp_path):
+    record(log := tmp_path / "drive.log", waves(5), {"adaptation.enabled": True})
+    log.write_text(log.read_text().replace(" truck ", " can0 ").replace(" v2x ", " can1 "))
+    assert found(log).mismatches == 0
+
+
 def test_the_filters_interventions_are_those_of_the_rig(tmp_path):
     drive = record(tmp_path / "a.log", waves(40), {"law.kappa_per_s": 1.1, "truck.delay_s": 0.4})
     active_s = drive.signals["time_s"][drive.signals["filter_active"] > 0] + 3

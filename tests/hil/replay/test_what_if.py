@@ -6,10 +6,11 @@ import pytest
 from controller.config import gain_settings, load_config
 from dbc.errors import InputError
 from hil.rig.lockstep import run_rig
-from hil.rig.plan import ENGAGE, Happening, Path, Plan, travelled_m
+from hil.rig.plan import ENGAGE, Happening, Path, Plan
 from hil.rig.script import Cue
 from hil.simulation import simulate
 from hil.traffic import read_traffic
+from hil.traffic.model import travelled_m
 from tests.hil.recordings import record, record_in_parts, waves
 
 START_S = 3.0  # of the rig's traffic in its log

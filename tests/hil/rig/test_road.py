@@ -8,9 +8,10 @@ from dbc.errors import InputError
 from dbc.records import new
 from hil.rig.bystanders import KIND_SHIFT, ONCOMING
 from hil.rig.lockstep import run_rig
-from hil.rig.plan import Path, Plan, travelled_m
+from hil.rig.plan import Path, Plan
 from hil.rig.road import Road, lay_road, on_map
 from hil.traffic import Traffic, Vehicle, read_traffic
+from hil.traffic.model import travelled_m
 from hil.traffic.synth import stop_and_go
 from v2x.messages import IDENTITY
 

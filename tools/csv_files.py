@@ -1,19 +1,20 @@
-"""The CSV files of a replay, written as it goes."""
+"""CSV files that are written a stretch at a time."""
 
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from typing import BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
 from dbc.records import Floats
-from hil.replay.decoding import Values
-from tools.output import inert
+
+if TYPE_CHECKING:
+    from hil.replay.decoding import Values
 
 
 class SignalsFile:
-    """signals.csv, a stretch at a time. NaN is an empty cell."""
+    """signals.csv. NaN is an empty cell."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._line = file, ""
@@ -34,7 +35,7 @@ class DecodedFile:
         self._file = file
         file.write(b"time_s,channel,can_id,message,signal,unit,value\n")
 
-    def write(self, decoded: Iterable[Values], start_ns: int) -> None:
+    def write(self, decoded: Iterable["Values"], start_ns: int) -> None:
         labels: list[str] = []
         columns = []
         for series, time_ns, values in decoded:
@@ -48,6 +49,12 @@ class DecodedFile:
         rows = table[:, np.argsort(table[0], kind="stable")].T.tolist()
         lines = (f"{time_s:.6f},{labels[int(n)]},{value:.15g}\n" for time_s, n, value in rows)
         self._file.write("".join(lines).encode(errors="replace"))
+
+
+def inert(cell: Any) -> Any:
+    """A cell that no spreadsheet takes for a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
 
 
 def _csv_line(cells: Sequence[str]) -> str:
