@@ -8,7 +8,12 @@ from hil.batch import simulate_batch
 from hil.traffic import read_traffic, write_traffic
 from hil.traffic.synth import stop_and_go
 from tests.browser import open_report
-from tools.study.experiments import cross_evaluate, make_profiles, tune_on_each
+from tools.study.experiments import (
+    cross_evaluate,
+    gains_of,
+    make_profiles,
+    tune_on_each,
+)
 from tools.study.paper import CONTROLLERS
 from tools.study.recording import study_recording
 
@@ -32,6 +37,21 @@ def test_the_tables_agree_with_another_implementation():
             pairs = tables.energy_kj_per_kg[*row, controller]
             error = np.hypot(pairs.std() / np.sqrt(len(traffics)), 0.02)
             assert abs(pairs.mean() - theirs) < 2.5 * error, (row, controller)
+
+
+def test_the_periodograms_gains_solve_the_papers_own_problem():
+    """Its sum of |ω V(ω)|² over the whole stable range: for each Σβ, a parabola in β_L."""
+    traffics = make_profiles(4, 0, "calibrated")
+    ours = gains_of(tune_on_each(traffics, "calibrated", 8, ["ccc"])["periodogram", "ccc"])
+    total = np.arange(0.5, 2.155, 0.005)[:, None]
+    s = 2j * np.pi * np.fft.rfftfreq(10_000, 0.1)[1:]
+    weight = s / (s**2 * np.exp(0.6 * s) + (0.4 + total) * s + 0.24)
+    for traffic, (beta_1, beta_l, _) in zip(traffics, ours, strict=True):
+        lead, far = (np.fft.rfft(traffic.vehicles[n].speed_mps[1000:-1])[1:] for n in (1, 8))
+        fixed, slope = weight * (total * s + 0.24) * lead, weight * s * (far - lead)
+        theirs = -(fixed * slope.conj()).real.sum(axis=1) / (np.abs(slope) ** 2).sum(axis=1)
+        best = (np.abs(fixed + theirs[:, None] * slope) ** 2).sum(axis=1).argmin()
+        assert (beta_1 + beta_l, beta_l) == pytest.approx((total[best, 0], theirs[best]), abs=0.01)
 
 
 def test_no_law_is_judged_on_the_profile_that_it_was_tuned_on():
