@@ -50,10 +50,15 @@ def wiring_from(bus: str | None, channels: str | None, realtime: bool = False) -
     return Wiring(bus, names, realtime)
 
 
-def load_traffic(path: Path, config: Config) -> Traffic:
+def read_and_warn(path: Path) -> Traffic:
     traffic = read_traffic(path)
     for text in traffic.warnings:
-        warn(text)
+        warn(f"{traffic.name}: {text}")
+    return traffic
+
+
+def load_traffic(path: Path, config: Config) -> Traffic:
+    traffic = read_and_warn(path)
     senders = [number for number in traffic.connected(config.rig.connected) if number != 1]
     links = [link for link in config.law.links if link.beta_per_s]
     if links and not senders and config.rig.connected != ():

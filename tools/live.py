@@ -55,7 +55,7 @@ def view(overview: Overview, config: Config) -> Table:
     target = f"{_number(status.gap_m)} m, to a vehicle at {_number(status.lead_speed_mps)} m/s"
     add("gap", "nothing ahead" if math.isnan(status.gap_m) else target)
     for index in range(len(config.law.links)):
-        add(f"link {index + 1}", _link(status, index))
+        add(f"link {index}", _link(status, index))
     add(
         "terms",
         f"gap {status.gap_term_mps2:+.2f}  lead {status.lead_term_mps2:+.2f}  "

@@ -10,7 +10,7 @@ from typing import Annotated
 
 from dbc.errors import InputError
 from dbc.jit import inlined, kernel
-from dbc.records import Array, Record, new
+from dbc.records import Array, Record
 from v2x.geo import east_north_m, wrapped
 from v2x.messages import FRAMES_PER_BSM, FRAMES_PER_FIX, Bsm, Fix
 
@@ -81,15 +81,8 @@ def seats_within(bitrate: float = 500_000, max_load: float = 0.5) -> int:
     return min(seats, MAX_SEATS)
 
 
-def new_crowd(seat_count: int | None = None, rate_hz: float = RATE_HZ) -> Crowd:
-    """An empty crowd; by default, with the seats of a bridge that has the default limits."""
-    crowd = new(Crowd)
-    start_crowd(crowd, seats_within() if seat_count is None else seat_count, rate_hz)
-    return crowd
-
-
 def start_crowd(crowd: Crowd, seat_count: int, rate_hz: float = RATE_HZ) -> None:
-    """Set up a zeroed crowd, such as one that is a field of another record."""
+    """Set up a zeroed crowd."""
     if not 1 <= seat_count <= MAX_SEATS:
         raise InputError(f"{seat_count} senders: choose from 1 to {MAX_SEATS}.")
     crowd.seat_count, crowd.rate_hz, crowd.own_heading_deg = seat_count, rate_hz, math.nan

@@ -2,10 +2,10 @@
 
 import math
 import re
-from datetime import UTC, datetime, time
+from datetime import time
 from typing import Any
 
-from pynmeagps import NMEAReader, calc_checksum
+from pynmeagps import NMEAReader
 
 from dbc.records import new
 from v2x.messages import Fix
@@ -72,22 +72,6 @@ class NmeaDecoder:
         return fix if math.isfinite(fix.latitude_deg + fix.longitude_deg) else None
 
 
-def encode_fix(fix: Fix, minute: datetime | None = None) -> bytes:
-    """GGA and RMC lines, as a receiver sends them. `minute` is the UTC minute; by default, now."""
-    minute = minute or datetime.now(UTC)
-    known = math.isfinite(fix.latitude_deg + fix.longitude_deg)
-    clock = "" if math.isnan(fix.utc_ms) else f"{minute:%H%M}{fix.utc_ms / 1000:06.3f}"
-    place = ",,,"
-    if known:
-        place = f"{_angle(fix.latitude_deg, 2, 'NS')},{_angle(fix.longitude_deg, 3, 'EW')}"
-    motion = f"{_text(fix.speed_mps / KNOT_MPS)},{_text(fix.heading_deg % 360)}"
-    bodies = (
-        f"GNGGA,{clock},{place},{known:d},,,{_text(fix.elevation_m)},M,0.0,M,,",
-        f"GNRMC,{clock},{'VA'[known]},{place},{motion},{minute:%d%m%y},,,{'NA'[known]}",
-    )
-    return "".join(f"${body}*{calc_checksum(body)}\r\n" for body in bodies).encode()
-
-
 def _number(sentence: Any, name: str, limit: float) -> float:
     value = getattr(sentence, name, "")
     return float(value) if isinstance(value, int | float) and abs(value) <= limit else math.nan
@@ -98,12 +82,3 @@ def _time_of_day_s(sentence: Any) -> float:
     if not isinstance(clock, time):
         return math.nan
     return clock.hour * 3600 + clock.minute * 60 + clock.second + clock.microsecond / 1e6
-
-
-def _angle(angle_deg: float, digits: int, sides: str) -> str:
-    degrees, micro_minutes = divmod(round(abs(angle_deg) * 60e6), 60_000_000)
-    return f"{degrees:0{digits}d}{micro_minutes / 1e6:09.6f},{sides[int(angle_deg < 0)]}"
-
-
-def _text(value: float) -> str:
-    return f"{value:.3f}" if math.isfinite(value) else ""

@@ -38,14 +38,18 @@ class Wiring:
 
 def check_buses(settings: Gateway) -> None:
     """Find a missing bus before anything is compiled or recorded."""
-    named = [bus for bus in (settings.truck_bus, settings.radar_bus, settings.v2x_bus) if bus]
-    if len({(bus.interface, str(bus.channel)) for bus in named}) < len(named):
+    keys = ("truck_bus", "radar_bus", "v2x_bus")
+    named = {key: bus for key in keys if (bus := getattr(settings, key))}
+    if len({(bus.interface, str(bus.channel)) for bus in named.values()}) < len(named):
         raise InputError(
             "two of gateway.truck_bus, radar_bus and v2x_bus name the same channel. "
             "Leave out those that have no bus of their own."
         )
-    for bus in named:
-        open_adapter(bus, TRUCK_BUS).close()
+    for key, bus in named.items():
+        try:
+            open_adapter(bus, TRUCK_BUS).close()
+        except InputError as error:
+            raise InputError(f"gateway.{key}: {error}") from error
 
 
 @contextmanager

@@ -135,3 +135,9 @@ def test_help_imports_no_numba():
     assert "typer" in result.stderr
     assert "numba" not in result.stderr
     assert "numpy" not in result.stderr
+
+
+@pytest.mark.parametrize("group", [(), ("traffic",), ("bsm",)])
+def test_help_cuts_no_summary_short(ccc, group):
+    _, summaries = ccc(*group, "--help").stdout.split("Commands:\n")
+    assert "..." not in summaries

@@ -13,11 +13,10 @@ import pytest
 from dbc.errors import InputError
 from dbc.frames import V2X_BUS, data_of
 from tests.conftest import ROOT
-from tests.v2x.radio import bsm_at, fix_at, signed, wsmp
+from tests.v2x.radio import bsm_at, encode_fix, fix_at, signed, wsmp
 from v2x.bridge import Bridge
 from v2x.bsm import encode_bsm
 from v2x.framing import FRAMINGS, HEX
-from v2x.nmea import encode_fix
 from v2x.ports import SerialPort, UdpPort
 
 DBC = cantools.database.load_file(ROOT / "dbc/v2x.dbc")

@@ -6,10 +6,16 @@ import numpy as np
 import pytest
 
 from dbc.errors import InputError
+from dbc.records import new
 from tests.v2x.radio import bsm_at, fix_at
-from v2x.crowd import FRAME_BITS, admit, new_crowd, seats_within
+from v2x.crowd import FRAME_BITS, Crowd, admit, seats_within, start_crowd
 
 OWN = fix_at()
+
+
+def new_crowd(seats=None):
+    start_crowd(crowd := new(Crowd), seats or seats_within())
+    return crowd
 
 
 def passes(crowd, senders, rounds=10, own=OWN, start=0):

@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dbc.records import new
+from tests.v2x.radio import encode_fix
 from v2x.messages import Fix
-from v2x.nmea import NmeaDecoder, encode_fix
+from v2x.nmea import NmeaDecoder
 
 RMC = "GNRMC,235959.25,A,4218.0000,S,08342.0000,W,36.0,270.5,010125,,,A"
 GGA = "GPGGA,235959,4218.0000,S,08342.0000,W,1,10,0.8,250.0,M,-34.0,M,,"

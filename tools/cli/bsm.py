@@ -17,8 +17,9 @@ def decode(
         Path, typer.Argument(metavar="FILE", help="One hex message a line; - is standard input.")
     ],
 ) -> None:
-    """Print each message as one line of JSON: its core fields in raw units, or an error.
+    """Print each message as one line of JSON.
 
+    A line has its core fields in raw units, or an error.
     Reads J2735 UPER, bare or inside IEEE 1609.2 or WSMP. Signatures are not checked.
     """
     import json

@@ -24,7 +24,7 @@ def compare(
     seed: options.Seed = None,
     json: options.Json = False,
 ) -> None:
-    """Drive ACC, both profiles and SUMO's ACC behind the same traffic."""
+    """Compare ACC, both profiles and SUMO's ACC in this traffic."""
     from controller.config import load_config
     from hil.sumo_acc import sumo_tools
     from tools import comparison

@@ -33,7 +33,7 @@ def demo(
     ),
     as_json: opt.Json = False,
 ) -> None:
-    """ACC against connected cruise control over virtual CAN, with a report."""
+    """Compare ACC with connected cruise control, and write a report."""
     from tools.demo import run_demo
     from tools.drives import wiring_from
 

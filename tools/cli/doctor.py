@@ -22,9 +22,9 @@ def doctor(
     seconds: Annotated[float, typer.Option("--seconds", help="How long to listen.")] = 6.0,
     as_json: Json = False,
 ) -> None:
-    """Listen to the truck, and say which signals are there and if this machine holds the rate.
+    """Check the truck's signals, and this machine's timing.
 
-    It sends nothing. The exit status is 1 if something would stop a shadow drive.
+    It only listens. The exit status is 1 if something would stop a shadow drive.
     """
     from dataclasses import asdict
 

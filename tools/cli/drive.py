@@ -87,7 +87,7 @@ def simulate(
     out: opt.Out = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Drive behind this traffic on the bare equations: no CAN, no sensors."""
+    """Drive behind this traffic with no CAN and no sensors."""
     from hil.simulation import simulate as run
     from tools import drives
 

@@ -23,7 +23,7 @@ def identify(
     out: opt.Out = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Find the truck's delay and lag, and its mass and resistance where the data allows."""
+    """Find the truck's delay, lag, mass and resistance from a drive."""
     from controller.config import load_config
     from hil.identify import identify_truck
     from hil.replay.sources import source_of

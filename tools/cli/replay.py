@@ -34,7 +34,7 @@ def replay(
     out: opt.Out = None,
     as_json: opt.Json = False,
 ) -> None:
-    """Run the controller over recorded drives: ours bit for bit, others' in shadow."""
+    """Replay recorded drives: ours bit for bit, others' in shadow."""
     from controller.config import load_config
     from tools import replays
 

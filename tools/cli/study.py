@@ -27,17 +27,17 @@ def study(
     out: options.Out = None,
     json: options.Json = False,
 ) -> None:
-    """Repeat the paper's experiments, and set the results beside its own."""
-    from hil.traffic import read_traffic
+    """Repeat the paper's experiments, beside its own results."""
     from hil.traffic.synth import preset_named
+    from tools.drives import read_and_warn
     from tools.output import OutputFolder
     from tools.study import findings
     from tools.study.experiments import example_speeds, run_study
     from tools.study.recording import study_recording
     from tools.terminal import progress, say, say_json, say_table, tell, warn
 
-    traffic = read_traffic(recording) if recording else None
-    for warning in (*preset_named(preset).warnings, *(traffic.warnings if traffic else ())):
+    traffic = read_and_warn(recording) if recording else None
+    for warning in preset_named(preset).warnings:
         warn(warning)
     folder = out and OutputFolder(out, [recording], ("summary.json", "signals.csv", "report.html"))
     case = study_recording(traffic) if traffic else None

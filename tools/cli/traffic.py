@@ -71,7 +71,7 @@ def show(
     nearest: Nearest = None,
     json: Json = False,
 ) -> None:
-    """Say what was understood of a traffic file: order, units, rate, gaps and mends."""
+    """Show a traffic file's order, units, rate, gaps and mends."""
     _report(_read(file, time, speed, position, vehicle, lane, unit, order, nearest), json)
 
 

@@ -55,13 +55,13 @@ def tune(
     out: options.Out = None,
     json: options.Json = False,
 ) -> None:
-    """Find the gains and delays of least energy, and write a configuration."""
+    """Find the gains and delays of least energy in this traffic."""
     from dbc.errors import InputError
-    from hil.traffic import read_traffic
     from hil.tuning.score import Limits
     from tools import tuning
+    from tools.drives import read_and_warn
     from tools.output import OutputFolder
-    from tools.terminal import progress, warn
+    from tools.terminal import progress
 
     given = {"mean_gap_m": mean_gap_m, "max_gap_m": max_gap_m, "braking_mps2": braking_mps2}
     limits = {name: value for name, value in given.items() if value is not None}
@@ -72,12 +72,9 @@ def tune(
         config_file, settings, connected=connected, profile=profile, paper=paper
     )
     paths = [*files, *(check_on or [])]
-    traffics = [read_traffic(path) for path in paths]
+    traffics = [read_and_warn(path) for path in paths]
     names = tuning.SIMULATION_FILES if by_simulation else tuning.FILES
     folder = OutputFolder(out, [*paths, config_file], names) if out else None
-    for traffic in traffics:
-        for warning in traffic.warnings:
-            warn(f"{traffic.name}: {warning}")
     tune_on, held_out = traffics[: len(files)], traffics[len(files) :]
     if by_simulation:
         from hil.tuning.simulated import tune_by_simulation

@@ -27,6 +27,7 @@ _BOUND_SHOWN_BELOW_MPS2 = 3.0  # above that it limits nothing, and would flatten
 
 def drive_page(drive: Drive, traffic: Traffic) -> Page:
     page = Page(f"Drive behind {traffic.name}", verdict(drive), good=not drive.summary.collision)
+    page.warnings(traffic.warnings)
     page.table(("", "value"), summary_rows([drive]))
     _add_signals(page, {"truck": drive}, traffic)
     return page
@@ -36,6 +37,7 @@ def comparison_page(drives: Mapping[str, Drive], traffic: Traffic) -> Page:
     """The first drive is the baseline, and the last is the one explained."""
     good = not any(drive.summary.collision for drive in drives.values())
     page = Page(f"Connected cruise control: {traffic.name}", comparison_verdict(drives), good=good)
+    page.warnings(traffic.warnings)
     page.table(("", *drives), [*summary_rows(list(drives.values())), _gains_row(drives)])
     page.text(
         "ACC follows vehicle 1 by radar. CCC also answers the speed of a vehicle far ahead, heard "
@@ -76,8 +78,6 @@ def _add_signals(page: Page, drives: Mapping[str, Drive], traffic: Traffic) -> N
         + (f" The command shown is that of {label}." if len(drives) > 1 else "")
     )
     page.chart(timeline(panels))
-    for warning in traffic.warnings:
-        page.text(f"Warning: {warning}")
     page.listing("Configuration", dump_config(explained.config))
 
 

@@ -19,8 +19,7 @@ def identification_page(
     configuration: str,
 ) -> Page:
     page = Page(f"The truck of {name}", _verdict(found))
-    for warning in warnings:
-        page.text(f"Warning: {warning}")
+    page.warnings(warnings)
     page.table(*table)
     signals, time_s = found.signals, found.signals["time_s"]
     steps_s = np.diff(time_s, prepend=time_s[0])

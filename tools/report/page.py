@@ -36,6 +36,10 @@ class Page:
     def text(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
 
+    def warnings(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            self.text(f"Warning: {text}")
+
     def listing(self, label: str, text: str) -> None:
         """Preformatted text, folded away under a label."""
         self._parts.append(

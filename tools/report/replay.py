@@ -25,8 +25,9 @@ def replay_page(replay: Replay, series: Sequence[Series] = ()) -> Page:
     findings = replay.findings
     title = f"Replay of {Path(findings.name).name}"
     page = Page(title, text.verdict(findings), good=not findings.mismatches)
-    for line in (*text.explanation(findings), *(f"Warning: {w}" for w in findings.warnings)):
+    for line in text.explanation(findings):
         page.text(line)
+    page.warnings(findings.warnings)
     page.table(("", "value"), text.summary_rows(findings))
     if replay.overview:
         page.heading("Timeline")
@@ -62,8 +63,7 @@ def fleet_page(drives: text.Drives) -> Page:
     for drive in drives:
         if isinstance(drive, Failure):
             page.text(f"Error: {drive.error}")
-    for warning in text.fleet_warnings(drives):
-        page.text(f"Warning: {warning}")
+    page.warnings(text.fleet_warnings(drives))
     done = [drive for drive in drives if isinstance(drive, Findings) and drive.duration_s]
     if done := done[:_DRIVES_CHARTED]:
         page.heading("Time in each mode")
@@ -99,7 +99,10 @@ def _timeline(replay: Replay) -> Any:
     modes = [("mode", "mode"), *[("replayed", "replayed_mode")] * differs]
     speeds = [("truck", "wheel_speed_mps"), ("vehicle 1", "lead_speed_mps"), *of_links("speed_mps")]
     commands = command_lines(signals) + [replayed] * differs
-    has_speed = findings.max_speed_mps >= 0
+    if has_speed := findings.max_speed_mps >= 0:
+        # Until a speed comes, the terms are those of a truck at rest, and would flatten the panel.
+        begun = np.logical_or.accumulate(np.isfinite(signals["wheel_speed_mps"]))
+        commands = [c._replace(values=np.where(begun, c.values, np.nan)) for c in commands]
     panels = {
         "mode": lines(*modes, steps=True),
         "speed (m/s)": lines(*speeds),

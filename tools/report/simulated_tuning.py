@@ -17,8 +17,7 @@ from tools.report.tuning import example_chart, example_signals
 def simulated_tuning_page(tuning: SimulatedTuning) -> Page:
     names = ", ".join(each.tuned.name for each in tuning.comparisons if not each.held_out)
     page = Page(f"Tuning by simulation on {names}", text.verdict(tuning), good=tuning.passed)
-    for warning in tuning.warnings:
-        page.text(f"Warning: {warning}")
+    page.warnings(tuning.warnings)
     page.table(*text.comparison_table(tuning), text_columns=2)
     page.heading("Energy against the gap")
     page.text(

@@ -55,8 +55,7 @@ def study_page(study: Study, example: dict[str, Floats], case: CaseStudy | None 
             "The β's are tuned afresh for each delay, and driven behind the same recording. "
             "Crosses mark the tuner's choice. A curve has a gap where the bare law collides."
         )
-        for warning in case.warnings:
-            page.text(f"Warning: {warning}")
+        page.warnings(case.warnings)
         page.table(*findings.recording_table(case))
         page.chart(charts.recording_chart(case))
     return page

@@ -27,8 +27,7 @@ _EXAMPLE_SIGNALS = ("speed_mps", "gap_m", "energy_kj_per_kg")
 def tuning_page(tuning: Tuning) -> Page:
     good = not tuning.collision and not tuning.simulated_saving_percent < 0
     page = Page(f"Tuning on {', '.join(tuning.names)}", text.verdict(tuning), good=good)
-    for warning in tuning.warnings:
-        page.text(f"Warning: {warning}")
+    page.warnings(tuning.warnings)
     page.table(*text.gain_table(tuning))
     if tuning.example:
         page.heading("Trials on held-out traffic")

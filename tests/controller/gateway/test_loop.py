@@ -147,3 +147,9 @@ def test_one_channel_cannot_be_two_buses(bench):
     same = {"gateway.v2x_bus.channel": bench.config.gateway.truck_bus.channel}
     with pytest.raises(InputError, match="same channel"):
         run_gateway(with_settings(bench.config, same))
+
+
+def test_a_missing_bus_is_named_by_its_key(bench, tmp_path):
+    absent = {"gateway.v2x_bus.channel": str(tmp_path / "absent")}
+    with pytest.raises(InputError, match=r"^gateway\.v2x_bus: cannot open"):
+        run_gateway(with_settings(bench.config, absent))

@@ -28,10 +28,10 @@ from hil.rig.realtime import on_wall_clock, warm_rig
 from hil.rig.realtime_wires import Terminal
 from hil.rig.script import Cue
 from tests.conftest import require
+from tests.v2x.radio import encode_fix
 from v2x.bsm import encode_bsm
 from v2x.framing import SLIP
 from v2x.messages import Assembly, Fix, assemble, read_fix
-from v2x.nmea import encode_fix
 
 PATIENCE_S = 60
 COMPILING_S = 900  # for a child with a cold cache, on a busy machine
