@@ -57,11 +57,13 @@ def decode_message(message: bytes) -> dict[str, int]:
         body = _unwrap(message)
     except OtherMessageError:
         raise
-    except DecodeError as error:
+    except DecodeError:
         # Searching the inside of a cut BSM could only find a false one.
         if int.from_bytes(message[:2]) == BSM_MESSAGE_ID:
             raise
-        body = _behind_header(message, error)
+        if (found := _behind_header(message)) is None:
+            raise
+        body = found
     return decode_core(body)
 
 
@@ -71,7 +73,7 @@ def frame_length(data: bytes) -> int:
     return cursor.length() + 4 - len(cursor.rest)
 
 
-def _behind_header(message: bytes, error: DecodeError) -> bytes:
+def _behind_header(message: bytes) -> bytes | None:
     """The first place where the layers' lengths agree with each other decides."""
     for match in _LAYER_START.finditer(message, 1, MAX_HEADER_BYTES + 2):
         rest = message[match.start() :]
@@ -84,7 +86,7 @@ def _behind_header(message: bytes, error: DecodeError) -> bytes:
             raise
         except DecodeError:
             continue
-    raise error
+    return None
 
 
 def _unwrap(data: bytes) -> bytes:

@@ -13,7 +13,7 @@ from controller.gateway.helper import Helper
 
 @contextmanager
 def cores_awake() -> Iterator[None]:
-    """A helper spins on each core that is ours, and gives way to any other work."""
+    """A helper spins on each core that is ours, and gives way to the gateway's other processes."""
     gateway = os.getpid()
     helpers = [Helper(functools.partial(_spin, c, gateway), []) for c in os.sched_getaffinity(0)]
     try:

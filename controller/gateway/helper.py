@@ -13,6 +13,8 @@ from pathlib import Path
 from controller.gateway.host import ignore_stop_signals
 
 MAX_MESSAGE_BYTES = 2**16
+_OBJECTS_A_COLLECTION = 700  # few, whatever the parent has chosen, so that each pause is short
+_DYING_S = 1.0
 
 
 class Helper:
@@ -28,6 +30,7 @@ class Helper:
         try:
             ignore_stop_signals()
             gc.freeze()
+            gc.set_threshold(_OBJECTS_A_COLLECTION)
             _let_go_of_all_but({0, 1, 2, *descriptors})
             work()
         except Exception as error:
@@ -37,13 +40,18 @@ class Helper:
 
     def finish(self, patience_s: float) -> None:
         """Call it once the helper's input is closed."""
+        if not self._ends_within(patience_s):
+            os.kill(self.pid, signal.SIGKILL)
+            self._ends_within(_DYING_S)  # one that hangs on a disk may never die
+
+    def _ends_within(self, patience_s: float) -> bool:
         give_up_s = time.monotonic() + patience_s
         with suppress(ChildProcessError):
             while not os.waitpid(self.pid, os.WNOHANG)[0]:
                 if time.monotonic() > give_up_s:
-                    os.kill(self.pid, signal.SIGKILL)
-                    return
+                    return False
                 time.sleep(0.005)
+        return True
 
 
 def message_pair() -> tuple[socket.socket, socket.socket]:

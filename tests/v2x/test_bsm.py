@@ -1,7 +1,9 @@
+import gc
 import gzip
 import json
 import math
 import random
+from contextlib import suppress
 
 import pytest
 from hypothesis import given
@@ -159,3 +161,15 @@ def test_a_slip_capture():
     framed = SLIP.encode(encode_core({"id": 1}))
     first, second = decode_capture([framed, framed[:20]])
     assert (first["id"], second) == ("00000001", {"error": "frame 2: the CRC is wrong"})
+
+
+def test_junk_leaves_nothing_for_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        for number in range(100):
+            with suppress(DecodeError):
+                decode_message(random.Random(number).randbytes(80))
+        assert gc.collect() == 0
+    finally:
+        gc.enable()

@@ -70,7 +70,8 @@ def test_an_address_in_use_is_never_claimed():
     ],
 )
 def test_requests_and_weaker_claims_are_answered(held, heard, answered):
-    held.hear(frame(heard) + frame(held.line))
+    held.hear(frame(heard))
+    held.hear(frame(held.line))
     assert sent(held, 1, 2) == [held.line] * answered
     assert held.standing == Standing.HELD
 
