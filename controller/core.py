@@ -20,7 +20,7 @@ from controller.state import EPOCH_S, State
 from controller.status import TICK, tick_payload, write_details
 from dbc.frames import V2X_BUS, Frames, append
 from dbc.j1939 import TSC1, XBR, addressed
-from dbc.jit import kernel
+from dbc.jit import brief, kernel
 from dbc.records import Array
 
 MAX_FRAMES_OUT = 15  # as many as the tick frame can count
@@ -29,7 +29,7 @@ _XBR_ROUNDING_MPS2 = 0.001
 _EASING_MPS2 = 0.6
 
 
-@kernel
+@brief
 def step(
     state: Array[State], params: Array[Params], frames_in: Frames, now_ns: int, frames_out: Frames
 ) -> int:

@@ -3,29 +3,10 @@
 import can
 
 from dbc.errors import InputError
-from dbc.frames import Fields, Kind, data_of, payload_of
+from dbc.frames import PAYLOAD_BYTES, Fields, Kind, data_of, payload_of
 
 # As plain numbers, because an enum's members are slow to look up once for every frame.
 _STANDARD, _EXTENDED, _REMOTE, _ERROR, _FD = map(int, Kind)
-
-
-class _Message(can.Message):
-    """The virtual bus copies each message, and the general way takes most of its time."""
-
-    __slots__ = ()
-
-    def __deepcopy__(self, memo: object) -> can.Message:
-        return can.Message(
-            self.timestamp,
-            self.arbitration_id,
-            self.is_extended_id,
-            self.is_remote_frame,
-            self.is_error_frame,
-            self.channel,
-            self.dlc,
-            self.data.copy(),
-            self.is_fd,
-        )
 
 
 def open_bus(interface: str, channel: str | int, /, **options: object) -> can.BusABC:
@@ -43,25 +24,26 @@ def open_bus(interface: str, channel: str | int, /, **options: object) -> can.Bu
         raise InputError(f"cannot open {interface} channel {channel}: {error}. {cure}") from error
 
 
-def to_message(fields: Fields) -> can.Message:
+def to_message(fields: Fields, made_as: type[can.Message] = can.Message) -> can.Message:
     time_ns, payload, can_id, _, kind, length = fields
     extended, remote, error = kind == _EXTENDED or can_id > 0x7FF, kind == _REMOTE, kind == _ERROR
-    data = bytearray(data_of(payload, length))
+    data = data_of(payload, length)
     # By position, which takes half the time of keywords.
-    return _Message(time_ns / 1e9, can_id, extended, remote, error, None, length, data, kind == _FD)
+    return made_as(time_ns / 1e9, can_id, extended, remote, error, None, length, data, kind == _FD)
 
 
 def from_message(message: can.Message, bus: int, time_ns: int) -> Fields:
     """Only the first eight bytes of an FD frame are kept: the controller skips such frames."""
-    kind = _EXTENDED if message.is_extended_id else _STANDARD
+    kind, length = _EXTENDED if message.is_extended_id else _STANDARD, len(message.data)
+    if length > PAYLOAD_BYTES:
+        kind, length = _FD, PAYLOAD_BYTES
     if message.is_error_frame:
         kind = _ERROR
     elif message.is_remote_frame:
         kind = _REMOTE
-    elif message.is_fd or len(message.data) > 8:
+    elif message.is_fd:
         kind = _FD
-    can_id, length = message.arbitration_id & 0x1FFFFFFF, min(len(message.data), 8)
-    return time_ns, payload_of(message.data), can_id, bus, kind, length
+    return time_ns, payload_of(message.data), message.arbitration_id & 0x1FFFFFFF, bus, kind, length
 
 
 def cure_for(interface: str, channel: str) -> str:

@@ -43,8 +43,9 @@ def new_frames(length: int) -> Frames:
 
 def payload_of(data: bytes | bytearray) -> int:
     """The payload that holds the first eight of these data bytes."""
-    padded = data[:PAYLOAD_BYTES].ljust(PAYLOAD_BYTES, b"\0")
-    return int.from_bytes(padded, "little", signed=True)
+    if len(data) != PAYLOAD_BYTES:
+        data = data[:PAYLOAD_BYTES].ljust(PAYLOAD_BYTES, b"\0")
+    return int.from_bytes(data, "little", signed=True)
 
 
 def data_of(payload: int, length: int = PAYLOAD_BYTES) -> bytes:

@@ -2,6 +2,7 @@
 
 import fcntl
 import functools
+import operator
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -23,6 +24,11 @@ _CONFIG_LOCK = threading.Lock()
 def kernel(function: F) -> F:
     """Compile a function that may not allocate: one that tries to does not compile."""
     return _declare(function)
+
+
+def brief(function: F) -> F:
+    """A kernel of a few microseconds, for which letting other threads run is not worth its cost."""
+    return _declare(function, nogil=False)
 
 
 def inlined(function: F) -> F:
@@ -47,8 +53,7 @@ class Kernel:
         self.py_func, self._options = function, options
         digest_of(function.__module__)  # now, while the files still hold the code that was imported
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return self.entry(*arguments, **keywords)
+    __call__ = property(operator.attrgetter("entry"))  # a method would add a tenth to `step`
 
     def __reduce__(self) -> str:
         return self.py_func.__qualname__
@@ -63,7 +68,7 @@ class Kernel:
 
     def _dispatcher(self, locator: type, **options: bool) -> Any:
         # NumPy's error model: a division by zero gives a non-finite value, never an exception.
-        options |= self._options | {"_nrt": False, "nogil": True, "no_cfunc_wrapper": True}
+        options |= {"_nrt": False, "nogil": True, "no_cfunc_wrapper": True} | self._options
         dispatcher = numba.njit(error_model="numpy", **options)(self.py_func)
         if (folder := cache_folder(self.py_func.__module__)) is not None:
             lock = folder / f"{self.py_func.__name__}.lock"

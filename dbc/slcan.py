@@ -4,7 +4,7 @@ A line is a letter, the identifier, the length, the data and perhaps a time stam
 """
 
 from dbc.frames import PAYLOAD_BYTES, Frame, Frames, Kind
-from dbc.jit import inlined, kernel
+from dbc.jit import brief, inlined
 from dbc.letters import NOT_HEX, Text, hex_digit, letter, put, put_data, put_digits
 
 LONGEST_LINE = 160  # an FD frame of 64 bytes is shorter
@@ -20,7 +20,7 @@ _ZERO, _NINE, _LETTER_A, _LETTER_Z, _LETTER_X = b"09azx"
 _STAMP_BYTES = 2
 
 
-@kernel
+@brief
 def parse_lines(text: Text, length: int, bus: int, frames: Frames) -> tuple[int, int, int]:
     """Returns the frames, the damaged lines, and the bytes left of a line that has not ended.
 
@@ -47,7 +47,7 @@ def parse_lines(text: Text, length: int, bus: int, frames: Frames) -> tuple[int,
     return count, damaged, rest
 
 
-@kernel
+@brief
 def format_lines(frames: Frames, count: int, bus: int, text: Text) -> int:
     """The frames of this bus. Returns the bytes used: at most LONGEST_SENT_LINE for each."""
     end = 0

@@ -6,14 +6,25 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import can
+import numpy as np
 from numpy.typing import NDArray
 
 from dbc.bus import from_message, open_bus, to_message
 from dbc.errors import InputError
 from dbc.frames import Kind
+from dbc.packed import pack
 
 DEFAULT_CHANNELS = ("vcan0", "vcan1")
 _PATIENCE_S = 2.0
+
+
+class _HandedOver(can.Message):
+    """The virtual bus copies a message for each listener. Ours have one, and are sent once."""
+
+    __slots__ = ()
+
+    def __deepcopy__(self, memo: object) -> can.Message:
+        return self
 
 
 class Wires:
@@ -54,7 +65,7 @@ def _carry(
     for fields in frames.tolist():
         time_ns, _, can_id, bus, kind, _ = fields
         try:
-            senders[bus].send(to_message(fields))
+            senders[bus].send(to_message(fields, _HandedOver))
             message = receivers[bus].recv(_PATIENCE_S)
         except (OSError, can.CanError) as error:
             raise InputError(
@@ -67,4 +78,4 @@ def _carry(
                 "Lock-step needs the bus to itself."
             )
         received.append(from_message(message, bus, time_ns))
-    frames[:] = received
+    frames.view(np.uint8).data[:] = pack(received)

@@ -17,17 +17,21 @@ from tools.bench.figure import Figure
 from tools.bench.rig import crowd_plan
 
 _SENDERS = 32
+_PASSES = 40
 Tick = tuple[NDArray[Any], int, NDArray[Any]]
 
 
 def measure(quick: bool) -> list[Figure]:
     config = Config()
     ticks = _record(config, 5.0 if quick else 60.0)
-    controller, out = Controller(config), new_frames(MAX_FRAMES_OUT)
-    state, params = controller.state, controller.params
-    ours_us = _median_us(lambda tick: step(state, params, tick[0], tick[1], out), ticks)
     plain = _PlainPython()
-    plain_us = _median_us(plain.step, [plain.prepared(tick) for tick in ticks])
+    plain_calls = [plain.prepared(tick) for tick in ticks]
+    ours_ns, plain_ns = [], []
+    # A pass of ours takes 30 ms, which alone would catch one mood of a shared machine.
+    for start in range(_PASSES):
+        ours_ns += _times_ns(step, _calls(config, ticks))
+        plain_ns += _times_ns(plain.step, plain_calls[start::_PASSES])
+    ours_us, plain_us = statistics.median(ours_ns) / 1e3, statistics.median(plain_ns) / 1e3
     return [
         Figure(
             f"step with {_SENDERS} senders, median",
@@ -50,13 +54,18 @@ def _record(config: Config, duration_s: float) -> list[Tick]:
     return ticks
 
 
-def _median_us(work: Callable[[Any], object], ticks: Sequence[Any]) -> float:
+def _calls(config: Config, ticks: Sequence[Tick]) -> list[tuple[Any, ...]]:
+    controller, out = Controller(config), new_frames(MAX_FRAMES_OUT)
+    return [(controller.state, controller.params, heard, now_ns, out) for heard, now_ns, _ in ticks]
+
+
+def _times_ns(work: Callable[..., object], calls: Sequence[tuple[Any, ...]]) -> list[int]:
     times_ns = []
-    for tick in ticks:
+    for arguments in calls:
         started_ns = time.perf_counter_ns()
-        work(tick)
+        work(*arguments)
         times_ns.append(time.perf_counter_ns() - started_ns)
-    return statistics.median(times_ns) / 1e3
+    return times_ns
 
 
 class _PlainPython:
@@ -78,11 +87,11 @@ class _PlainPython:
         )
         return heard, [(message, message.decode(data, False)) for message, data in sent]
 
-    def step(self, tick: tuple[list[Any], list[Any]]) -> tuple[float, list[bytes]]:
+    def step(self, heard: list[Any], sent: list[Any]) -> tuple[float, list[bytes]]:
         signals = self._signals
-        for message, data in tick[0]:
+        for message, data in heard:
             signals.update(message.decode(data, decode_choices=False))
         wanted_mps = max(0, min(0.6 * (signals["Range"] - 5), 35)) - signals["Speed"] / 3.6
         accel_mps2 = 0.4 * wanted_mps + 0.3 * signals["RelativeSpeed"]
-        frames = [message.encode(values, padding=True, strict=False) for message, values in tick[1]]
+        frames = [message.encode(values, padding=True, strict=False) for message, values in sent]
         return accel_mps2, frames
