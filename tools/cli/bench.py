@@ -35,7 +35,7 @@ def bench(
     out: opt.Out = None,
     as_json: opt.Json = False,
 ) -> None:
-    """The benchmarks, each beside its baseline. All of them take about half an hour."""
+    """The benchmarks, each beside its baseline. All of them take a quarter of an hour."""
     import dataclasses
     import importlib
 
