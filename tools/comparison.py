@@ -12,7 +12,7 @@ from hil.sumo_acc import drive_sumo_acc, sumo_tools
 from hil.traffic import Traffic
 from hil.traffic.stretches import stretch
 from hil.tuning.score import REFERENCE_BETA_PER_S, corrected_energy_kj_per_kg
-from tools.report.figures import saving_percent
+from tools.report.figures import hardest_braking, saving_percent
 
 HEADER = ("", "kJ/kg", "saving", "corrected", "mean gap (m)", "gap (m)", "braking (m/s²)")
 
@@ -62,7 +62,7 @@ def rows(drives: Mapping[str, Drive]) -> list[list[str]]:
             f"{row['corrected_energy_kj_per_kg']:.3f}",
             f"{row['mean_gap_m']:.1f}",
             f"{row['min_gap_m']:.1f} to {row['max_gap_m']:.0f}",
-            f"{max(-row['min_accel_mps2'], 0):.1f}",
+            hardest_braking(drives[label].summary),
         ]
         for label, row in figures(drives).items()
     ]

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from controller.actuation import is_command, is_rival
 from controller.config import Config, with_settings
-from controller.gateway.awake import cores_awake
 from controller.gateway.connection import BusStatus
 from controller.gateway.helper import message_pair
 from controller.gateway.host import real_time
@@ -63,8 +62,6 @@ def examine(
     )
     with ExitStack() as stack:
         reports, inbox = map(stack.enter_context, message_pair())
-        if config.gateway.keep_awake:
-            stack.enter_context(cores_awake())
         wiring = stack.enter_context(open_wiring(config, reports))
         tell(f"listening for {duration_s:g} s")
         warnings = stack.enter_context(real_time(config.gateway))

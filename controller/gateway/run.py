@@ -7,7 +7,6 @@ from pathlib import Path
 
 from controller.config import Config, with_settings
 from controller.core import step
-from controller.gateway.awake import cores_awake
 from controller.gateway.claim import AddressClaim, Standing
 from controller.gateway.connection import BusStatus
 from controller.gateway.host import Supervisor, real_time, stop_signals
@@ -66,8 +65,6 @@ def run_gateway(
             recorder = stack.enter_context(
                 closing(Recorder(record_to, config, stepper.state, limited, reports))
             )
-        if config.gateway.keep_awake:
-            stack.enter_context(cores_awake())
         wiring = stack.enter_context(open_wiring(config, reports))
         supervisor = stack.enter_context(closing(Supervisor()))
         loop = Loop(stepper, wiring, claim, recorder, supervisor, reports)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from controller.config import Config
 from controller.config.gateway import Gateway
 from controller.gateway.adapters import open_adapter
+from controller.gateway.awake import cores_awake
 from controller.gateway.bridging import BridgeProcess
 from controller.gateway.connection import BusStatus, Connection, V2xConnection
 from controller.gateway.tuner import TunerProcess
@@ -58,7 +59,10 @@ def open_wiring(config: Config, reports: socket.socket | None) -> Iterator[Wirin
     settings = config.gateway
     with ExitStack() as stack:
         bridge = radar = v2x = tuner = None
-        if settings.radios or settings.gnss:  # forked before the buses start their threads
+        # Helpers are forked before the buses start their threads.
+        if settings.keep_awake:
+            stack.enter_context(cores_awake())
+        if settings.radios or settings.gnss:
             bridge = stack.enter_context(closing(BridgeProcess(settings, reports)))
         if config.adaptation.enabled:
             tuner = stack.enter_context(closing(TunerProcess(config)))
