@@ -161,7 +161,7 @@ def _read_v2x(state: State, params: Params, frame: Frame) -> None:
         take_gains(state.gains, params, frame)
     else:
         senders, v2v = state.senders, params.v2v
-        fixed = hear(senders, frame, state.now_s, v2v.latency_s, v2v.check_speed)
+        fixed = hear(senders, frame, state.now_s, v2v.latency_s, v2v.check_speed, v2v.sender_slots)
         if fixed and params.sources.position == ANY_SOURCE:
             state.senders.radio_until_s = state.now_s + _FIX_TIMEOUT_S
             senders.fix = senders.radio_fix

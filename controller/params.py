@@ -27,8 +27,8 @@ class Params(Record):
     radar: Radar
     v2v: V2v
     adaptation: Adaptation
-    radar_layout: Layout
     sends_acc1: bool
+    radar_layout: Layout  # last: an export leaves out the messages that it does not have
 
 
 def params_of(config: Config) -> Array[Params]:

@@ -62,7 +62,7 @@ class State(Record):
     status_schedule: Schedule
     permit: Permit
     driver_inputs: DriverInputs
-    senders: Senders
+    senders: Senders  # last: an export leaves out the slots that are not allowed
 
 
 # Our time starts here, so that a time which was never set lies long in the past.

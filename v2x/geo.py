@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from dbc.compiled.jit import inlined, kernel
 
 _EQUATOR_RADIUS_M = 6_378_137.0
@@ -32,7 +34,8 @@ def lat_lon_deg(
 @inlined
 def wrapped(value: float, period: float) -> float:
     """The same angle or time of the minute, within half a period of zero."""
-    return value - period * float(math.floor(value / period + 0.5))
+    # Not `math.floor`: it gives a whole number, which for NaN differs between processors.
+    return value - period * float(np.floor(value / period + 0.5))
 
 
 @inlined

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field, field_validator
 
 from controller.config.section import Section
+from v2x.tracking import MAX_SENDERS
 
 Address = Annotated[int, Field(ge=0, le=253)]
 
@@ -93,3 +94,5 @@ class V2v(Section):
     """From our GNSS antenna to our front bumper."""
     check_speed: bool = True
     """Reject a sender whose speeds disagree with its positions. Turn it off only for tests."""
+    sender_slots: int = Field(default=MAX_SENDERS, ge=2, le=MAX_SENDERS)
+    """How many vehicles are tracked at once. Each is 13.6 kB of an exported controller's state."""

@@ -20,6 +20,7 @@ _LAG_S = 4.0
 _LEAST_BUFFER_M = 2.0
 _SEEN_SHARE = 0.9  # of the radar's range
 _STRETCHES = (0.5, 0.25, 0.0, -0.125, -0.25)  # by the distance mode
+_MIDDLE_MODE = len(_STRETCHES) // 2
 _STRETCH_PER_S = 0.02
 _DELAY_MARGIN_S = 0.1
 _ROOM_S_PER_MPS, _MOST_ROOM_S, _ROOM_KEPT_S = 0.6, 0.7, 300.0
@@ -86,14 +87,19 @@ def choose_distance(
     elapsed_s: float,
 ) -> None:
     """Follow the driver's distance mode, NaN for none, as far as the gains stay stable."""
-    middle = len(_STRETCHES) // 2
-    step = 0 if math.isnan(mode) else int(mode) - middle
+    step = 0 if math.isnan(mode) else int(mode) - _MIDDLE_MODE
     if step != choice.asked_step:
         choice.asked_step = choice.step = step
-        while choice.step > 0 and not _allows(params, law, _STRETCHES[middle + choice.step]):
+        while choice.step > 0 and not _allows(params, law, _stretch(choice.step)):
             choice.step -= 1
-    wanted = _STRETCHES[middle + choice.step]
+    wanted = _stretch(choice.step)
     situation.gap_stretch = near(wanted, situation.gap_stretch, _STRETCH_PER_S * elapsed_s)
+
+
+@inlined
+def _stretch(step: int) -> float:
+    """Clamped, so that the compiler sees that it cannot raise."""
+    return _STRETCHES[min(max(_MIDDLE_MODE + step, 0), len(_STRETCHES) - 1)]
 
 
 @kernel

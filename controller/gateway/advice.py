@@ -7,9 +7,17 @@ from controller.control.spacing import sighted_speed_mps, steady_gap_m
 from controller.output.actuation import tsc1_period_s, tsc1_terms
 from controller.params import Params
 from controller.state import State
+from dbc.errors import InputError
 from dbc.j1939 import KPH_PER_MPS, XBR_ACCEPTS_ALL
 
 _HIGHWAY_MPS = 25.0
+
+
+def refuse_paper(config: Config) -> None:
+    if config.paper:
+        raise InputError(
+            "paper = true has no safety filter, so it is only for simulation. Unset it."
+        )
 
 
 def missing_hmi(config: Config, params: Params) -> str:

@@ -16,9 +16,8 @@ from controller.gateway.route import RouteGuide
 from controller.gateway.stepper import Stepper
 from controller.gateway.wiring import Wiring
 from controller.instance import shutdown_frames
-from controller.output.schedule import RELEASE_FRAMES
+from controller.output.schedule import release_ticks
 from dbc.compiled.records import as_numpy
-from dbc.j1939 import XBR
 
 _CHORE_PERIOD_S = 0.04
 _READS_OF_A_BACKLOG = 32
@@ -125,7 +124,7 @@ class Loop:
         commanding = stepper.state[0].engagement.mode not in (Mode.OFF, Mode.STANDBY)
         standing = self._standing()
         sends = standing == _HELD or (standing == Standing.LOST and commanding)
-        for _ in range(RELEASE_FRAMES * math.ceil(XBR.period_s * stepper.config.rate_hz)):
+        for _ in range(release_ticks(stepper.config.rate_hz)):
             now_ns = self.pacer.wait() + self._utc_offset_ns
             with suppress(Exception):
                 if self._recorder:

@@ -5,9 +5,9 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from controller.binding import step_at
 from controller.config import Config, with_settings
-from controller.core import step
-from controller.gateway.advice import missing_hmi
+from controller.gateway.advice import missing_hmi, refuse_paper
 from controller.gateway.can.claim import AddressClaim, Standing
 from controller.gateway.can.connection import BusStatus
 from controller.gateway.can.interfaces import check_can_actuate
@@ -22,7 +22,6 @@ from controller.gateway.wiring import check_buses, open_wiring
 from controller.instance import COMPILING
 from controller.recording.retention import next_log
 from dbc.compiled.jit import is_cached
-from dbc.errors import InputError
 from dbc.j1939 import XBR
 
 _SLOWEST_RATE_HZ = round(1 / XBR.period_s)
@@ -55,10 +54,8 @@ def run_gateway(
     one log, outside the recorder's folder and limits. Only a `simulated` truck allows `paper`.
     With a `route`, the controller is told the road ahead.
     """
-    if config.paper and not simulated:
-        raise InputError(
-            "paper = true has no safety filter, so it is only for simulation. Unset it."
-        )
+    if not simulated:
+        refuse_paper(config)
     config = with_settings(config, {"shadow": not actuate})
     if actuate:
         check_can_actuate(config.gateway.truck_bus)
@@ -98,7 +95,7 @@ def run_gateway(
 
 
 def start_stepper(config: Config, tell: Callable[[str], object]) -> Stepper:
-    if not is_cached(step):
+    if not is_cached(step_at):
         tell(COMPILING)
     return Stepper(config)
 

@@ -30,7 +30,10 @@ def recorded_config(config: Config) -> str:
 
 
 def read_origin(config_file: Path) -> Origin:
-    table = read_toml(config_file).get(ORIGIN_TABLE)
+    return origin_in(read_toml(config_file).get(ORIGIN_TABLE))
+
+
+def origin_in(table: object) -> Origin:
     if not isinstance(table, dict):
         return Origin(_FIRST_RELEASE, None)
     return Origin(str(table.get("release")), str(table["build"]) if "build" in table else None)

@@ -19,9 +19,9 @@ from controller.perception.truck.transport import MOST_BYTES
 from dbc.compiled.records import dtype_of
 from dbc.j1939 import ACC2, ADDRESS_COUNT, PACKET_BYTES
 from v2x.messages import FRAMES_PER_BSM, IDENTITY
+from v2x.tracking import MAX_SENDERS
 from v2x.tracking.delay_line import DelayLine
 from v2x.tracking.placing import IN_LANE, REJECTED
-from v2x.tracking.senders import MAX_SENDERS
 
 _BITS = -(2**63), 2**63 - 1  # compared or taken apart, and never an index as it is
 _COUNT = 0, 2**62  # only rises, and is wrapped where it indexes

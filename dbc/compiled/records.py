@@ -87,6 +87,17 @@ def array_dtype_of(declaration: type) -> np.dtype[Any]:
     return np.dtype((np.record, dtype_of(declaration)))
 
 
+def bytes_up_to(declaration: type, array: str, length: int) -> int:
+    """The size of a record that ends in the array of this dotted name, with only `length` items."""
+    dtype, offset = dtype_of(declaration), 0
+    for name in array.split("."):
+        fields: Any = dtype.fields
+        if name != list(fields)[-1]:
+            raise TypeError(f"{declaration.__name__}: {array} must come last")
+        dtype, offset = fields[name][0], offset + fields[name][1]
+    return offset + length * dtype.base.itemsize
+
+
 def _layout(hint: Any) -> np.dtype[Any] | None:
     origin, arguments = get_origin(hint), get_args(hint)
     if origin is Annotated:

@@ -133,7 +133,8 @@ def findings_of(run: Run, comparison: Comparison | None) -> Findings:
         missing=[item.signal for item in inputs if item.needed and not item.present],
         warnings=run.all_warnings(),
         recorded_by=_origin(run),
-        replayed_by=this_origin(),
+        replayed_by=run.library.origin if run.library else this_origin(),
+        library=run.library.name if run.library else None,
         fuel_l=float(seen.fuel_l),
         fuel_l_per_100km=_share(seen.fuel_l, seen.distance_m / 1e5),
     )

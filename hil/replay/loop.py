@@ -17,6 +17,7 @@ from dbc.compiled.records import Array, Record
 from dbc.frames import TRUCK_BUS, V2X_BUS, Frame, Frames
 from dbc.j1939 import KPH_PER_MPS
 from hil.replay.input.ticks import Chunk, Tick
+from hil.replay.library import LibraryAnswer
 from hil.replay.rows import ReplayRow
 
 _STATUS_TIMEOUT_S = 0.5
@@ -52,13 +53,21 @@ def run_ticks(
     ticks: Array[Tick],
     answer: Chunk,
     rows: Array[ReplayRow],
+    exported: Array[LibraryAnswer],
 ) -> None:
-    """Fill in a row for each tick."""
+    """Fill in a row for each tick.
+
+    If a library has answered the ticks, its frames count. `step` then only reads the truck for us.
+    """
     replayer = replayers[0]
     for index in range(len(ticks)):
         tick, row = ticks[index], rows[index]
         row.time_s = (tick.now_ns - replayer.start_ns) / 1e9
         count = step(state, params, frames[tick.start : tick.answer], tick.now_ns, answer)
+        if len(exported):
+            count = exported[index].count
+            for at in range(count):
+                answer[at] = exported[index].frames[at]
         for at in range(count):
             read_status(replayer.replayed, answer[at])
         # In a log that was taken from the buses, our status frames lie among the inputs.

@@ -134,6 +134,7 @@ class Findings:
     replayed_by: Origin | None = None
     fuel_l: float = math.nan  # as the engine reported it in LFE1
     fuel_l_per_100km: float = math.nan
+    library: str | None = None  # the exported controller that gave the frames
 
     @property
     def engaged_share(self) -> float:

@@ -27,6 +27,7 @@ from hil.replay.input.ticks import (
     recorded_origin_us,
     tick_frames,
 )
+from hil.replay.library import LibraryAnswer, LibraryProcess
 from hil.replay.loop import Replayer, run_ticks
 from hil.replay.metrics import Metrics, gather
 from hil.replay.rows import ReplayRow
@@ -43,8 +44,15 @@ class TickBatch(NamedTuple):
 class Run:
     """Iterate once. The records then hold the outcome."""
 
-    def __init__(self, stream: Stream, config: Config, *, shows_replayed: bool = False) -> None:
-        self.stream, self.config = stream, config
+    def __init__(
+        self,
+        stream: Stream,
+        config: Config,
+        *,
+        shows_replayed: bool = False,
+        library: LibraryProcess | None = None,
+    ) -> None:
+        self.stream, self.config, self.library = stream, config, library
         self.params, self.state = params_of(config), new_array(State, 1)
         self.replayers, self.metrics = new_array(Replayer, 1), new_array(Metrics, 1)
         self.replayers[0].shows_replayed = shows_replayed
@@ -68,18 +76,24 @@ class Run:
     def __iter__(self) -> Iterator[TickBatch]:
         answer = as_numpy(new_frames(MAX_FRAMES_OUT))
         room = as_numpy(new_array(ReplayRow, MAX_TICKS_AT_ONCE))
-        replayer = self.replayers[0]
+        replayer, exported = self.replayers[0], as_numpy(new_array(LibraryAnswer, 0))
         for frames, ticks in self._recorded() if self.stream.is_recording else self._clocked():
             if not self.metrics[0].ticks:
                 replayer.start_ns = ticks["now_ns"][0]
             rows = room[: len(ticks)]
-            run_ticks(self.replayers, self.state, self.params, frames, ticks, answer, rows)
+            if self.library:
+                exported = self.library.answer(frames, ticks)
+            run_ticks(
+                self.replayers, self.state, self.params, frames, ticks, answer, rows, exported
+            )
             gather(self.metrics, frames, ticks, rows)
             self.compared_ticks += len(ticks) if replayer.compares else 0
             yield TickBatch(frames, ticks, rows)
 
     def _clocked(self) -> Iterator[tuple[Chunk, Chunk]]:
         self.params[0].shadow = True
+        if self.library:
+            self.library.start(shadow=True)
         yield from clocked_ticks(self.stream.source.name, self.stream.mended(), self.config.rate_hz)
 
     def _recorded(self) -> Iterator[tuple[Chunk, Chunk]]:
@@ -111,12 +125,16 @@ class Run:
             self.warnings.append(f"ticks are missing before {log.name}.")
         self.metrics[0].cadence.known = False
         self.state, replayer.compares = new_array(State, 1), is_first_tick
+        if self.library:
+            self.library.start(shadow=self.config.shadow)
         if is_first_tick:
             return
         cause = "its beginning is missing."
         try:
             if part.number:
                 snapshot = load_snapshot(part.snapshot)
+                if self.library:
+                    self.library.resume(snapshot.state, self.config)
                 self.state, replayer.compares = snapshot.state, True
                 if not snapshot.exact:
                     self.warnings.append(

@@ -1,4 +1,4 @@
-"""`ccc run` and `ccc doctor`."""
+"""`ccc run`, `ccc doctor` and `ccc export`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -20,6 +20,7 @@ _SECONDS = (0.1, 600.0)
 def register(app: typer.Typer) -> None:
     app.command()(with_groups(run))
     app.command()(doctor)
+    app.command()(with_groups(export))
 
 
 def run(
@@ -111,3 +112,32 @@ def doctor(
         show(diagnosis, timed=log is None)
     if diagnosis.problems:
         raise typer.Exit(1)
+
+
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the files.")],
+    options: ConfigOptions,
+    target: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="x86_64, aarch64 or armv7. Default: this computer."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write the controller as ccc.h and ccc.o, for a gateway with no Python.
+
+    The configuration is inside. Where there is a linker, it writes libccc.so too.
+    """
+    from controller.export.targets import target_named
+    from tools.commands import export as exports
+    from tools.terminal import say, say_json
+
+    chosen = target_named(target)
+    summary = exports.export(options.load(), options.config_file, chosen, folder)
+    if as_json:
+        return say_json(summary)
+    say("\n".join(summary["files"]))
+    object_kb, state_kb = summary["object_bytes"] / 1e3, summary["state_bytes"] / 1e3
+    return say(
+        f"The {summary['profile']} profile for {chosen.name}. "
+        f"The object has {object_kb:.0f} kB, and its state {state_kb:.0f} kB."
+    )

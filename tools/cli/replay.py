@@ -30,6 +30,13 @@ def replay(
     rate_hz: Annotated[
         int, Option("--rate", metavar="HZ", min=1, max=1000, help="Rows a second in signals.csv.")
     ] = 10,
+    library: Annotated[
+        Path | None, Option(metavar="FILE", help="Replay through this libccc.so of ccc export.")
+    ] = None,
+    library_command: Annotated[
+        str | None,
+        Option(metavar="COMMAND", help="Likewise through its replay.c, as by ssh or an emulator."),
+    ] = None,
     scheduler: opt.Scheduler = None,
     out: opt.Out = None,
     as_json: opt.Json = False,
@@ -48,5 +55,6 @@ def replay(
         scheduler=scheduler,
         out=out,
         as_json=as_json,
+        library=replays.library_from(library, library_command),
     )
     raise typer.Exit(replays.run(logs, request))

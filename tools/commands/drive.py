@@ -66,7 +66,7 @@ def open_folder(
 
 def compile_ahead() -> None:
     """On a first run, say why it is slow, and compile the rig beside the controller."""
-    from controller.core import step
+    from controller.binding import step_at
     from controller.instance import COMPILING, Controller
     from dbc.frames import new_frames
     from hil.rig.plan import Plan
@@ -77,7 +77,7 @@ def compile_ahead() -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends us
         warm_rig(Plan("warm-up", 0.01, 0.0, 1.0), Config())
 
-    if is_cached(step) and is_cached(absorb):
+    if is_cached(step_at) and is_cached(absorb):
         return
     tell(COMPILING)
     other = multiprocessing.get_context("fork").Process(target=beside, daemon=True)

@@ -15,6 +15,7 @@ from hil.replay.input.decoding import Decoder
 from hil.replay.input.sources import Source, find_sources
 from hil.replay.input.stream import Stream
 from hil.replay.input.ticks import Chunk
+from hil.replay.library import Library
 from hil.replay.loop import run_ticks
 from hil.replay.replaying import replay_sources, replay_stream
 from tools.csv_files import DecodedFile, SignalsFile
@@ -36,6 +37,7 @@ class ReplayOptions:
     scheduler: str | None
     out: Path | None
     as_json: bool
+    library: Library | None
 
 
 def run(paths: Sequence[Path], request: ReplayOptions) -> int:
@@ -44,6 +46,14 @@ def run(paths: Sequence[Path], request: ReplayOptions) -> int:
     if len(sources) > 1 or request.scheduler or any(map(Path.is_dir, paths)):
         return _fleet(sources, request)
     return _one(sources[0], request)
+
+
+def library_from(file: Path | None, command: str | None) -> Library | None:
+    if file is not None and command is not None:
+        raise InputError("--library and --library-command each name a build. Choose one.")
+    if command is not None:
+        return Library.from_command(command)
+    return None if file is None else Library.from_file(file)
 
 
 def say_if_compiling() -> None:
@@ -79,7 +89,7 @@ def _one(source: Source, request: ReplayOptions) -> int:
             say(f"and {len(series) - _SERIES_PRINTED} more, which --out and --json give.")
     if folder:
         tell(f"Report: {report}")
-    return int(bool(findings.mismatches))
+    return int(_fails(findings))
 
 
 def _replayed(
@@ -95,7 +105,9 @@ def _replayed(
         if decoder:
             stream.on_chunk = _decoding(stream, decoder, decoded)
         on_signals = signals.write if signals else None
-        return replay_stream(stream, request.config, request.settings, on_signals, request.rate_hz)
+        return replay_stream(
+            stream, request.config, request.settings, on_signals, request.rate_hz, request.library
+        )
 
 
 def _decoding(
@@ -120,7 +132,12 @@ def _fleet(sources: list[Source], request: ReplayOptions) -> int:
     drives: list[Findings | Failure] = []
     with progress(f"Replaying {len(sources)} drive(s)") as advance:
         for drive in replay_sources(
-            sources, request.config, request.settings, request.channels, request.scheduler
+            sources,
+            request.config,
+            request.settings,
+            request.channels,
+            request.scheduler,
+            request.library,
         ):
             drives.append(drive)
             advance(len(drives) / len(sources))
@@ -151,7 +168,13 @@ def _fleet(sources: list[Source], request: ReplayOptions) -> int:
         say(text.fleet_verdict(drives))
     if folder:
         tell(f"Report: {report}")
-    return 2 if failed else int(any(compared))
+    return 2 if failed else int(any(map(_fails, done)))
+
+
+def _fails(findings: Findings) -> bool:
+    """A build is accepted only on evidence."""
+    compared = findings.comparison and findings.comparison.ticks
+    return bool(findings.mismatches or (findings.library and not compared))
 
 
 def _folder(sources: list[Source], request: ReplayOptions, *names: str) -> OutputFolder | None:

@@ -8,6 +8,7 @@ from dbc.compiled.records import Array, Record
 from dbc.frames import Frame
 from v2x.geo import wrapped
 from v2x.messages import Assembly, Bsm, Fix, assemble, read_fix
+from v2x.tracking import MAX_SENDERS
 from v2x.tracking.clock import Clock, lateness_s
 from v2x.tracking.course import MOVING_MPS
 from v2x.tracking.dead_reckoning import Own, Pose, ahead_left_m, take_fix
@@ -15,7 +16,6 @@ from v2x.tracking.delay_line import insert, newest_s, speed_at
 from v2x.tracking.path_history import Bearing
 from v2x.tracking.track import FASTEST_MPS, Sender, has_lasted, mismatch, move, start, update
 
-MAX_SENDERS = 64
 FORGET_S = 25.0  # longer than the longest σ and its staleness by default
 _TRIAL_S = 1.0  # for which a newcomer keeps its slot, to be confirmed and placed
 _ID_CHANGE_S = 3.0  # the longest silence across which a new ID is recognised
@@ -35,14 +35,16 @@ class Senders(Record):
     slots_used: int
     assembly: Assembly
     ids: Annotated[Array[int], MAX_SENDERS]  # beside the slots, to be searched quickly
-    slots: Annotated[Array[Sender], MAX_SENDERS]
+    slots: Annotated[Array[Sender], MAX_SENDERS]  # last: an export leaves out those not allowed
 
 
 @kernel
-def hear(senders: Senders, frame: Frame, now_s: float, latency_s: float, check_speed: bool) -> bool:
+def hear(
+    senders: Senders, frame: Frame, now_s: float, latency_s: float, check_speed: bool, slots: int
+) -> bool:
     """Take a frame of the V2X bus. True if it completes `senders.radio_fix`."""
     if assemble(senders.assembly, frame, now_s):
-        _take_bsm(senders, senders.assembly.bsm, now_s, latency_s, check_speed)
+        _take_bsm(senders, senders.assembly.bsm, now_s, latency_s, check_speed, slots)
     elif read_fix(senders.radio_fix, frame):
         if not math.isnan(senders.radio_fix.utc_ms):
             lateness_s(senders.utc, senders.radio_fix.utc_ms, now_s)
@@ -59,7 +61,7 @@ def locate(senders: Senders, now_s: float) -> None:
 
 @kernel
 def _take_bsm(
-    senders: Senders, bsm: Bsm, now_s: float, latency_s: float, check_speed: bool
+    senders: Senders, bsm: Bsm, now_s: float, latency_s: float, check_speed: bool, slots: int
 ) -> None:
     if not bsm.speed_mps <= FASTEST_MPS:
         return
@@ -72,7 +74,7 @@ def _take_bsm(
                 if error < best:
                     slot, best = index, error
     if slot < 0:
-        slot = _slot_for(senders, bsm, now_s)
+        slot = _slot_for(senders, bsm, now_s, slots)
         if slot < 0:
             return
         senders.serials += 1
@@ -86,7 +88,7 @@ def _take_bsm(
 
 
 @kernel
-def _slot_for(senders: Senders, bsm: Bsm, now_s: float) -> int:
+def _slot_for(senders: Senders, bsm: Bsm, now_s: float, slots: int) -> int:
     """A free slot, or that of a sender who has had its trial and is not ahead; or -1."""
     if not math.isfinite(bsm.latitude_deg + bsm.longitude_deg):
         return -1
@@ -99,7 +101,7 @@ def _slot_for(senders: Senders, bsm: Bsm, now_s: float) -> int:
         useless = silent or (sender.rank == 0 and now_s - sender.first_s > _TRIAL_S)
         if useless and (spare < 0 or sender.heard_s < senders.slots[spare].heard_s):
             spare = index
-    if senders.slots_used < MAX_SENDERS:
+    if senders.slots_used < slots:
         senders.slots_used += 1
         return senders.slots_used - 1
     # A full table takes only those who could be ahead, so that a crowd cannot keep them waiting.

@@ -44,7 +44,8 @@ def verdict(findings: Findings) -> str:
             f"{comparison.ticks} ticks; {comparison.command_mismatches} are of TSC1 or XBR."
         )
     if comparison:
-        return f"0 mismatches: {comparison.ticks} ticks replayed bit for bit."
+        through = f" through {findings.library}" if findings.library else ""
+        return f"0 mismatches: {comparison.ticks} ticks replayed bit for bit{through}."
     if findings.kind == "foreign":
         return f"Not our recording: the controller ran in shadow over {findings.frames} frames."
     why = "was taken from the buses" if findings.kind == "capture" else "lacks its first state"
@@ -149,6 +150,8 @@ def _differences(findings: Findings, comparison: Comparison) -> Iterator[str]:
         return
     if findings.recorded_by != findings.replayed_by:
         yield _other_release(findings)
+    elif findings.library and not changed:
+        yield "The sources and the settings are the same. So the library or the log is faulty."
     elif not changed:
         yield "This very build recorded it, and no setting differs. So the log has been changed."
     yield f"First difference {_mismatch(comparison.first)}"
@@ -171,6 +174,8 @@ def _other_release(findings: Findings) -> str:
     then, now = f"truck-ccc {old.release}", new.release
     if old.release == new.release:
         then, now = f"build {old.build} of {then}", f"build {new.build}"
+    if findings.library:
+        return f"It was recorded by {then}, and the library is {now}. Record again with that."
     return (
         f"It was recorded by {then}, and this is {now}, which controls the truck differently. "
         f"For an exact replay, install {then} in an environment of its own, and replay it there."
