@@ -96,6 +96,8 @@ def doubts(tuning: Tuning, free_alpha: bool) -> Iterator[str]:
                 yield f"{trial.name}: {who} collides after {summary.duration_s:.1f} s."
     if tuning.simulated_saving_percent < 0:
         yield "on held-out data the tuned law uses more energy than ACC. Tune on more data."
+    if tuning.law.predictive.enabled:
+        yield "the planner does not use these gains. Tune it with --method simulation."
     if free_alpha and tuning.law.alpha_per_s <= FREE_ALPHA_PER_S[0]:
         yield (
             f"α is at the lower end of its range, {tuning.law.alpha_per_s:g} /s. The cost does "

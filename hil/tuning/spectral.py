@@ -57,6 +57,9 @@ def tune(
             "or simulation (in Python, tune_by_simulation)."
         )
     connected, usable, measured, warnings = prepare(traffics, check_on, config)
+    # The forecast would take the place of the gains that are found. Only the planner needs it.
+    if not config.law.predictive.enabled:
+        config = with_settings(config, {"law.forecast.enabled": False})
 
     def spectra_of(parts: Sequence[Traffic]) -> Spectra:
         if method == "oracle":

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.config import Config, load_config
+from controller.config import Config, gain_settings, load_config, with_settings
 from dbc.errors import InputError
 from hil.sim.simulation import simulate
 from hil.traffic import Traffic, Vehicle, read_traffic
@@ -110,3 +110,20 @@ STEADY = Vehicle(np.array([0.0, 500.0]), np.array([20.0, 20.0]))
 def test_what_cannot_be_tuned_is_refused(traffics, keywords, message):
     with pytest.raises(InputError, match=message):
         tune(traffics, **keywords)
+
+
+@pytest.mark.parametrize("profile", ["standard", "eco"])
+def test_the_gains_that_were_found_are_those_that_drive(profile):
+    held_out = stop_and_go(1, 100)
+    config = load_config(None, {"profile": profile})
+    tuning = tune([stop_and_go(0, 200)], config, check_on=[held_out])
+    law, (link,) = tuning.law, tuning.law.links
+    gains = gain_settings(law.beta_1_per_s, link.beta_per_s, link.sigma_s)
+    by_hand = with_settings(config, gains | {"law.fallback_beta_per_s": law.fallback_beta_per_s})
+    assert tuning.config.law == by_hand.law
+    assert tuning.trials[0].tuned == simulate(held_out, by_hand).summary
+
+
+def test_the_planner_is_not_tuned_by_spectra():
+    tuning = tune([stop_and_go(0, 70)], load_config(None, {"profile": "predictive"}))
+    assert "--method simulation" in tuning.warnings[-1]
