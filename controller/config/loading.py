@@ -17,6 +17,8 @@ from dbc.errors import InputError
 
 ORIGIN_TABLE = "recorded_by"  # in a recording's configuration. It holds no settings
 _GAIN_KEY = re.compile(r"law\.(beta_1_per_s|links(\.\d+(\.(beta_per_s|sigma_s))?)?)")
+# The dump of every release has these keys of [law], which leave a profile nothing to supply.
+_WHOLE_LAW = {"alpha_per_s", "kappa_per_s", "beta_1_per_s", "fallback_beta_per_s", "links", "glide"}
 PROFILES = Path(__file__).parent / "profiles"
 
 
@@ -36,15 +38,20 @@ def build_config(
     """Lay a table and then dotted settings over the profile that they name.
 
     Paths in the table count from `folder`, and those in the settings from the current one.
+    A table that spells out its own profile changes to another as in `with_settings`.
     """
     profile = str(settings.get("profile", table.get("profile", "standard"))).lower()
     base = _profile_table(profile)
-    if isinstance(table.get("law"), dict):
-        table = table | {"law": with_gains_kept(table["law"])}
+    spelt_out = False
+    if isinstance(law := table.get("law"), dict):
+        spelt_out = "profile" in table and law.keys() >= _WHOLE_LAW
+        table = table | {"law": with_gains_kept(law)}
     # The radar's defaults depend on its preset, so they are left to the schema.
     table = merged(merged(as_table(Config()) | {"radar": {}}, base), table)
     if isinstance(radar := table["radar"], dict) and isinstance(radar.get("dbc"), str):
         table["radar"] = radar | {"dbc": str(folder / Path(radar["dbc"]).expanduser())}
+    if spelt_out:
+        table = _in_profile(table, settings, origin)
     return _apply(table, settings, origin)
 
 
@@ -60,17 +67,18 @@ def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
 
     Another `profile` brings every key in which the two profiles differ.
     """
-    if "profile" in settings:
-        old, new = (
-            load_config(None, {"profile": p}) for p in (config.profile, settings["profile"])
-        )
-        config = _apply(as_table(config), _changes(old, new), "the settings")
-    return _apply(as_table(config), settings, "the settings")
+    origin = "the settings"
+    return _apply(_in_profile(as_table(config), settings, origin), settings, origin)
 
 
-def _changes(old: Config, new: Config) -> Table:
+def _in_profile(table: Table, settings: Mapping[str, Any], origin: str) -> Table:
+    """A whole table, with the tuning of the profile that the settings name."""
+    names = table["profile"], settings.get("profile", table["profile"])
+    if names[0] == names[1]:
+        return table
+    old, new = (build_config({}, {"profile": name}, origin) for name in names)
     changes = {key: value for key, (_, value) in differences(old, new).items()}
-    return changes | {"law.forecast.enabled": new.law.forecast.enabled}
+    return _changed(table, changes | {"law.forecast.enabled": new.law.forecast.enabled}, origin)
 
 
 def differences(old: Config, new: Config) -> dict[str, tuple[Any, Any]]:
@@ -108,6 +116,10 @@ def dump_config(config: Config) -> str:
 
 
 def _apply(table: Table, settings: Mapping[str, Any], origin: str) -> Config:
+    return _with_radar_resolved(validate(Config, _changed(table, settings, origin), origin), origin)
+
+
+def _changed(table: Table, settings: Mapping[str, Any], origin: str) -> Table:
     table = copy.deepcopy(table)
     if "radar.preset" in settings and isinstance(table["radar"], dict):
         _leave_preset(table["radar"], str(settings["radar.preset"]).lower())
@@ -125,7 +137,7 @@ def _apply(table: Table, settings: Mapping[str, Any], origin: str) -> Config:
                 f"{origin}: {key} leads nowhere. Items of a list count from 0, "
                 "as in law.links.0.sigma_s."
             ) from error
-    return _with_radar_resolved(validate(Config, table, origin), origin)
+    return table
 
 
 def _leave_preset(radar: Table, preset: str) -> None:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from controller.config import Config, load_config
+from controller.config import Config
 from controller.config.loading import as_table, build_config
 from controller.config.toml import dotted
 from dbc.compiled.records import Floats
@@ -25,8 +25,6 @@ _BUTTONS = (Cue.SET, Cue.RESUME, Cue.FASTER, Cue.SLOWER, Cue.CANCEL)
 def config_for(scenario: Scenario, config: Config, plant: str | None) -> Config:
     """The scenario's own settings laid over `config`."""
     origin = f"scenario {scenario.name}"
-    if scenario.config.get("profile", config.profile) != config.profile:
-        config = load_config(settings={"profile": scenario.config["profile"]})
     settings = {"plant.model": plant} if plant else {}
     settings |= dotted(scenario.config) | dotted({"plant": scenario.plant})
     return build_config(as_table(config), settings, origin)

@@ -3,6 +3,7 @@ import pytest
 from controller.config import dump_config, load_config, with_settings
 from controller.config.loading import parse_setting
 from dbc.errors import InputError
+from tests.conftest import ROOT
 
 CLEAN = 'profile = "standard"\n[law]\nalpha_per_s = 0.35  # für Köln\n[plant]\nmodel = "hard"\n'
 
@@ -69,3 +70,35 @@ def test_another_profile_brings_its_tuning_and_keeps_the_truck():
     eco = with_settings(load_config(None, heavy), {"profile": "eco"})
     assert eco == load_config(None, heavy | {"profile": "eco"})
     assert with_settings(eco, {"profile": "standard"}) == load_config(None, heavy)
+
+
+@pytest.mark.parametrize("new", ["standard", "eco", "predictive"])
+@pytest.mark.parametrize("old", ["standard", "eco", "predictive"])
+def test_another_profile_replaces_the_tuning_that_a_dump_spells_out(load, old, new):
+    own = {"truck.mass_kg": 40_000, "law.max_speed_mps": 25}
+    dump, chosen = dump_config(load_config(None, own | {"profile": old})), {"profile": new}
+    assert load(dump, chosen) == load_config(None, own | chosen)
+    chosen |= {"law.beta_1_per_s": 0.2}
+    assert load(dump, chosen) == load_config(None, own | chosen)
+
+
+def test_so_it_does_in_a_dump_of_release_1():
+    law = load_config(ROOT / "tests/releases/1/tuned.toml", {"profile": "eco"}).law
+    assert law == load_config(None, {"profile": "eco"}).law
+
+
+def test_a_few_keys_of_a_file_still_win_over_any_profile(load):
+    law = load(CLEAN, {"profile": "eco"}).law
+    assert (law.alpha_per_s, law.glide.enabled) == (0.35, True)
+
+
+def test_a_setting_may_make_room_for_another_profile():
+    adapting = load_config(None, {"adaptation.enabled": True})
+    eco = with_settings(adapting, {"profile": "eco", "adaptation.enabled": False})
+    assert eco == load_config(None, {"profile": "eco"})
+
+
+def test_naming_its_own_profile_changes_nothing(load):
+    tuned = load_config(None, {"law.beta_1_per_s": 0.2})
+    assert with_settings(tuned, {"profile": "standard"}) == tuned
+    assert load(dump_config(tuned), {"profile": "standard"}) == tuned
