@@ -1,4 +1,4 @@
-"""Diesel and battery energy from the power at the wheels. docs/fuel.md has the checks."""
+"""Diesel and battery energy from the power at the wheels. docs/savings.md has the checks."""
 
 from controller.config import Config
 from controller.config.consumption import Battery, Fuel

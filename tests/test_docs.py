@@ -18,7 +18,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)[ ]*([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_examples_run(page, tmp_path):
     """In order, in one folder. A block whose fence names a file is saved under that name."""
     command = tmp_path / "bin" / "ccc"
@@ -45,13 +49,33 @@ def test_the_examples_run(page, tmp_path):
             assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors_of(page):
+    """As GitHub makes them, but for the numbers that it gives to repeated headings."""
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_and_named_files_exist(page):
     text = BLOCK.sub("", page.read_text())
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / (name or page.name)
+        assert target.exists(), name
+        assert not anchor or anchor in anchors_of(target), f"{name}#{anchor}"
     for name in re.findall(r"`((?:dbc|v2x|controller|hil|tools|tests)/[\w/.]*)`", text):
         assert (ROOT / name).exists(), name
+
+
+def test_the_index_lists_every_page():
+    listed = re.findall(r"\]\(([\w-]+\.md)", (ROOT / "docs/README.md").read_text())
+    assert {page.name for page in PAGES} - set(listed) == {"README.md"}
+
+
+def test_the_sources_name_only_pages_that_exist():
+    for top in ("dbc", "v2x", "controller", "hil", "tools"):
+        for file in (*(ROOT / top).rglob("*.py"), *(ROOT / top).rglob("*.toml")):
+            for name in re.findall(r"docs/[\w-]+\.md", file.read_text()):
+                assert (ROOT / name).exists(), f"{file}: {name}"
 
 
 def test_the_safety_page_names_real_tests_and_scenarios():

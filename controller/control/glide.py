@@ -1,4 +1,4 @@
-"""What the eco profile adds to the paper's law. docs/eco.md has the reasons.
+"""What the eco profile adds to the paper's law. docs/profiles.md has the reasons.
 
 Soft gains let the gap soak up the waves. These terms keep such a truck in its place:
 

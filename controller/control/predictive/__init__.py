@@ -1,1 +1,1 @@
-"""The predictive profile: a forecast, a cost and a solver. docs/predictive.md has the equations."""
+"""The predictive profile: a forecast, a cost and a solver. docs/profiles.md has the equations."""
