@@ -17,8 +17,6 @@ from dbc.errors import InputError
 
 ORIGIN_TABLE = "recorded_by"  # in a recording's configuration. It holds no settings
 _GAIN_KEY = re.compile(r"law\.(beta_1_per_s|links(\.\d+(\.(beta_per_s|sigma_s))?)?)")
-# The dump of every release has these keys of [law], which leave a profile nothing to supply.
-_WHOLE_LAW = {"alpha_per_s", "kappa_per_s", "beta_1_per_s", "fallback_beta_per_s", "links", "glide"}
 PROFILES = Path(__file__).parent / "profiles"
 
 
@@ -38,21 +36,26 @@ def build_config(
     """Lay a table and then dotted settings over the profile that they name.
 
     Paths in the table count from `folder`, and those in the settings from the current one.
-    A table that spells out its own profile changes to another as in `with_settings`.
     """
     profile = str(settings.get("profile", table.get("profile", "standard"))).lower()
     base = _profile_table(profile)
-    spelt_out = False
-    if isinstance(law := table.get("law"), dict):
-        spelt_out = "profile" in table and law.keys() >= _WHOLE_LAW
-        table = table | {"law": with_gains_kept(law)}
+    if isinstance(table.get("law"), dict):
+        table = table | {"law": with_gains_kept(table["law"])}
     # The radar's defaults depend on its preset, so they are left to the schema.
     table = merged(merged(as_table(Config()) | {"radar": {}}, base), table)
     if isinstance(radar := table["radar"], dict) and isinstance(radar.get("dbc"), str):
         table["radar"] = radar | {"dbc": str(folder / Path(radar["dbc"]).expanduser())}
-    if spelt_out:
-        table = _in_profile(table, settings, origin)
     return _apply(table, settings, origin)
+
+
+def keys_against_profile(path: Path, profile: str) -> list[str]:
+    """Where a file that was written for another profile overrules this one."""
+    table = read_toml(path)
+    if table.get("profile", profile) == profile:
+        return []
+    stored = dotted(table)
+    changes = differences(*(load_config(None, {"profile": p}) for p in (table["profile"], profile)))
+    return [k for k, (_, new) in changes.items() if k != "profile" and stored.get(k, new) != new]
 
 
 def _profile_table(name: str) -> Table:
@@ -62,12 +65,13 @@ def _profile_table(name: str) -> Table:
     return merged(_profile_table(table.pop("extends")), table) if "extends" in table else table
 
 
-def with_settings(config: Config, settings: Mapping[str, Any]) -> Config:
+def with_settings(
+    config: Config, settings: Mapping[str, Any], origin: str = "the settings"
+) -> Config:
     """A checked copy of `config` with some dotted keys changed.
 
     Another `profile` brings every key in which the two profiles differ.
     """
-    origin = "the settings"
     return _apply(_in_profile(as_table(config), settings, origin), settings, origin)
 
 

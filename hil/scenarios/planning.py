@@ -5,8 +5,7 @@ import math
 
 import numpy as np
 
-from controller.config import Config
-from controller.config.loading import as_table, build_config
+from controller.config import Config, with_settings
 from controller.config.toml import dotted
 from dbc.compiled.records import Floats
 from dbc.errors import InputError
@@ -23,11 +22,10 @@ _BUTTONS = (Cue.SET, Cue.RESUME, Cue.FASTER, Cue.SLOWER, Cue.CANCEL)
 
 
 def config_for(scenario: Scenario, config: Config, plant: str | None) -> Config:
-    """The scenario's own settings laid over `config`."""
-    origin = f"scenario {scenario.name}"
+    """The scenario's own settings laid over `config`. Another profile changes only the law."""
     settings = {"plant.model": plant} if plant else {}
     settings |= dotted(scenario.config) | dotted({"plant": scenario.plant})
-    return build_config(as_table(config), settings, origin)
+    return with_settings(config, settings, f"scenario {scenario.name}")
 
 
 def plan_for(scenario: Scenario, config: Config) -> Plan:

@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -140,7 +141,23 @@ def config_from(
     """The configuration that --config, --set and the keywords of `settings_from` describe."""
     from controller.config import load_config
 
-    return load_config(path, settings_from(settings, **shorthands))
+    given = settings_from(settings, **shorthands)
+    if path and path.is_file() and "profile" in given:  # a pipe can be read only once
+        _warn_if_overruled(path, str(given["profile"]))
+    return load_config(path, given)
+
+
+def _warn_if_overruled(path: Path, profile: str) -> None:
+    from controller.config.loading import keys_against_profile
+    from dbc.errors import InputError
+    from tools.terminal import warn
+
+    with suppress(InputError):  # loading says it better
+        if keys := keys_against_profile(path, profile):
+            warn(
+                f"{path} is for another profile, and its settings win over --profile {profile}: "
+                f"{', '.join(keys[:3])}{' and more' * (len(keys) > 3)}. Take [law] out of it."
+            )
 
 
 def parse_gains(text: str) -> tuple[float, float, float]:

@@ -74,22 +74,19 @@ def test_another_profile_brings_its_tuning_and_keeps_the_truck():
 
 @pytest.mark.parametrize("new", ["standard", "eco", "predictive"])
 @pytest.mark.parametrize("old", ["standard", "eco", "predictive"])
-def test_another_profile_replaces_the_tuning_that_a_dump_spells_out(load, old, new):
+def test_any_profile_changes_to_any_other(old, new):
     own = {"truck.mass_kg": 40_000, "law.max_speed_mps": 25}
-    dump, chosen = dump_config(load_config(None, own | {"profile": old})), {"profile": new}
-    assert load(dump, chosen) == load_config(None, own | chosen)
-    chosen |= {"law.beta_1_per_s": 0.2}
-    assert load(dump, chosen) == load_config(None, own | chosen)
+    config = load_config(None, own | {"profile": old})
+    for chosen in ({"profile": new}, {"profile": new, "law.beta_1_per_s": 0.2}):
+        assert with_settings(config, chosen) == load_config(None, own | chosen)
 
 
-def test_so_it_does_in_a_dump_of_release_1():
-    law = load_config(ROOT / "tests/releases/1/tuned.toml", {"profile": "eco"}).law
-    assert law == load_config(None, {"profile": "eco"}).law
-
-
-def test_a_few_keys_of_a_file_still_win_over_any_profile(load):
-    law = load(CLEAN, {"profile": "eco"}).law
-    assert (law.alpha_per_s, law.glide.enabled) == (0.35, True)
+def test_the_gains_that_release_1_stored_win_over_any_profile():
+    path = ROOT / "tests/releases/1/tuned.toml"
+    stored, law = load_config(path).law, load_config(path, {"profile": "eco"}).law
+    for key in ("alpha_per_s", "kappa_per_s", "beta_1_per_s", "links"):
+        assert getattr(law, key) == getattr(stored, key)
+    assert not (law.glide.enabled or law.forecast.enabled)
 
 
 def test_a_setting_may_make_room_for_another_profile():
