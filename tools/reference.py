@@ -99,9 +99,18 @@ def _default(field: FieldInfo) -> str:
     value = field.get_default(call_default_factory=True)
     if value is None:
         return "unset"
-    if _nested(field.annotation) or value in ((), {}, ""):
-        return ""
-    return f"`{json.dumps(value, default=str)}`"
+    text = _inline_toml(value)
+    return "" if text in ("[]", "{}", '""') else f"`{text}`"
+
+
+def _inline_toml(value: Any) -> str:
+    """A table shows only the keys that were given. The rest have the defaults of its section."""
+    if isinstance(value, BaseModel):
+        given = [f"{k} = {_inline_toml(v)}" for k, v in value if k in value.model_fields_set]
+        return f"{{ {', '.join(given)} }}" if given else "{}"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_inline_toml, value))}]"
+    return json.dumps(value, default=str)
 
 
 def _limits(field: FieldInfo) -> str:
