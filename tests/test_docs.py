@@ -1,6 +1,7 @@
 """The docs' commands and examples run, their links lead somewhere, and the references are fresh."""
 
 import hashlib
+import itertools
 import os
 import re
 import shlex
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from controller.engagement.state_machine import Event, Mode, is_fault, next_mode
 from tests.conftest import ROOT, ccc_command
 from tools.reference import pages
 
@@ -86,6 +88,23 @@ def test_the_safety_page_names_real_tests_and_scenarios():
     assert [name for name in named if f"def {name}(" not in tests] == []
     for name in re.findall(r"`([a-z]+-[a-z0-9*-]+)`", text):
         assert list((ROOT / "hil/scenarios/library").glob(f"{name}.toml")), name
+
+
+def test_the_drawn_state_machine_is_that_of_the_code():
+    groups = {
+        "driver cancels": {
+            Event[name] for name in ("BRAKE", "CLUTCH", "PARKING_BRAKE", "REVERSE", "CANCEL")
+        },
+        "any fault": set(filter(is_fault, Event)),
+    }
+    drawn = {(mode, e): Mode.OFF for mode in Mode for e in (Event.SWITCHED_OFF, Event.SHUTDOWN)}
+    text = (ROOT / "docs/safety.md").read_text()
+    for source, target, labels in re.findall(r"(\w+) --> (\w+): (.*)", text):
+        for label in labels.split(", "):
+            for event in groups.get(label) or {Event[label.upper().replace(" ", "_")]}:
+                drawn[Mode[source.upper()], event] = Mode[target.upper()]
+    for mode, event in itertools.product(Mode, Event):
+        assert next_mode(mode, event) == drawn.get((mode, event), mode), (mode, event)
 
 
 @pytest.mark.parametrize("name", list(pages()))
