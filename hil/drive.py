@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.config import Config
+from controller.engagement.state_machine import Event
 from dbc.compiled.records import Floats, Record
 from dbc.errors import InputError
 
@@ -70,6 +71,10 @@ class Drive:
     config: Config
     signals: Signals
     summary: Summary
+
+    @property
+    def stopped_by_hot_brakes(self) -> bool:
+        return bool(np.any(self.signals.get("reason", 0) == Event.BRAKES_HOT))
 
 
 def tick_count(name: str, duration_s: float, config: Config) -> int:

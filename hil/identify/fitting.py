@@ -1,4 +1,4 @@
-"""What both fits share. They explain changes of speed, so no speed is ever differentiated."""
+"""What the fits share. They explain changes of speed, so no speed is ever differentiated."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

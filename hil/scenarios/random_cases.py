@@ -14,6 +14,7 @@ from controller.config import Config
 from controller.config.toml import Table
 from controller.engagement.state_machine import Event, is_fault
 from controller.perception.truck.brakes import COUNTED_SHARE
+from dbc.errors import InputError
 from dbc.j1939 import XBR
 from hil.scenarios.schema import Scenario
 
@@ -80,7 +81,13 @@ def case_at(point: Iterable[float], name: str, config: Config, *, worse: bool = 
     lead_mps = min(max(lead_mps, 0.0), _TOP_SPEED_MPS) * (not draw.happens(0.1))
     spare_m = -10 * math.log(draw.between(1, 1e-3))
     plant, told = _truck(draw, config)
-    while _least_gap_m(config, plant, told, speed_mps, lead_mps) > 0.9 * config.radar.range_m:
+    seen_m = 0.9 * config.radar.range_m
+    if (at_rest_m := _least_gap_m(config, plant, told, 0.0, 0.0)) >= seen_m:
+        raise InputError(
+            f"random cases start {at_rest_m:g} m or more behind the lead, where the radar hardly "
+            "sees it. Raise radar.range_m, or lower safety.margin_m."
+        )
+    while _least_gap_m(config, plant, told, speed_mps, lead_mps) > seen_m:
         speed_mps *= 0.99  # or the lead would first be seen too late
     gap_m = _least_gap_m(config, plant, told, speed_mps, lead_mps) + spare_m
     plant |= _defect(draw, plant) if worse else {}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from controller.config import Config, with_settings
+from controller.config.control import MAX_RATE_HZ
 from dbc.errors import InputError
 from hil.drive import MAX_TICKS, Drive
 from hil.rig.plan import Happening, Plan, dashboard_mps
@@ -48,7 +49,9 @@ def drive_in_sumo(
     with running(setting, config.rig.seed) as sumo:
         truck = enter(sumo, setting, config)
         survey = Survey(sumo, truck, draws=draws)
-        duration_s = min(_SPARE_S + survey.length_m / _SLOWEST_MEAN_MPS, MAX_TICKS / 200 - 1)
+        duration_s = min(
+            _SPARE_S + survey.length_m / _SLOWEST_MEAN_MPS, MAX_TICKS / MAX_RATE_HZ - 1
+        )
         speed_mps, set_mps = sumo.vehicle.getSpeed(truck), dashboard_mps(config)
         rig = Rig(
             Plan(setting.name, duration_s, speed_mps, set_mps, empty_slots(), _SCRIPT), config

@@ -26,6 +26,11 @@ def stretch(traffic: Traffic, connected: Sequence[int], start_s: float, end_s: f
     return replace(traffic, vehicles={n: cut(traffic.vehicles[n]) for n in (1, *connected)})
 
 
+def shared_stretch(traffic: Traffic, connected: Sequence[int]) -> Traffic:
+    """Cut to the time that the vehicles share, so that a drive lasts as long whoever is heard."""
+    return stretch(traffic, connected, *traffic.span_s(connected))
+
+
 def sampled_speeds(traffic: Traffic, connected: Sequence[int], skip_s: float = 0.0) -> Floats:
     """Speeds as [vehicle, sample], vehicle 1 first, over the time that they share."""
     start_s, end_s = traffic.span_s(connected)

@@ -9,7 +9,7 @@ from dbc.errors import InputError
 from hil.parallel import run_jobs
 from hil.rig.runners.lockstep import run_rig
 from hil.traffic import Traffic
-from hil.traffic.stretches import stretch
+from hil.traffic.stretches import shared_stretch
 from hil.tuning.score import energy_j_per_kg_m
 
 
@@ -34,7 +34,7 @@ def sweep_senders(
     if not senders:
         raise InputError(f"{traffic.name}: it has no vehicle beyond vehicle 1 to be a sender.")
     senders = traffic.connected(tuple(senders))
-    traffic = stretch(traffic, senders, *traffic.span_s(senders))
+    traffic = shared_stretch(traffic, senders)
 
     def drive(job: tuple[Config, int | None]) -> tuple[float, float, bool]:
         config, sender = job

@@ -12,10 +12,11 @@ from controller.tuning.search import DELAY_MARGIN_S
 from dbc.errors import InputError
 from hil.drive import Drive
 from hil.traffic import Traffic
+from hil.traffic.stretches import shared_stretch
 from hil.tuning.result import fallback_law
 from hil.tuning.score import Limits, corrected_energy_kj_per_kg, drive_with, reference_law
 from hil.tuning.search import TUNED_GLIDE_KEYS, TUNED_PLAN_KEYS, Case, Search
-from hil.tuning.spectral import prepare, settings_of, shared
+from hil.tuning.spectral import prepare, settings_of
 
 _SEARCH_RATE_HZ = 20
 _CURVE_SHARES = (0.8, 0.9, 1.1, 1.25)  # of the tuned law's mean gap
@@ -109,7 +110,7 @@ def tune_by_simulation(
     def cases_of(group: Iterable[Traffic]) -> list[Case]:
         return [(each, drive_with(reference_law(config.law), each, quick)) for each in group]
 
-    others = [shared(traffic, ()) for traffic in usable]
+    others = [shared_stretch(traffic, ()) for traffic in usable]
     if connected and config.rig.connected is None:
         others += _with_a_nearer_sender(traffics, connected[-1])
     search = Search(quick, cases_of(usable), limits, delay_margin_s, cases_of(others))
@@ -127,9 +128,10 @@ def tune_by_simulation(
     curve = _curve(search, law, tries_per_number // _CURVE_EFFORT)
     law = curve[0].law
     drivers = reference_law(config.law), radar, law
+    unseen = [shared_stretch(traffic, connected) for traffic in check_on]
     comparisons = tuple(
         SimulatedTrial(held_out, *(drive_with(each, traffic, config) for each in drivers))
-        for held_out, group in ((False, usable), (True, [shared(t, connected) for t in check_on]))
+        for held_out, group in ((False, usable), (True, unseen))
         for traffic in group
     )
     tuning = SimulatedTuning(
@@ -167,7 +169,9 @@ def _shipped_planner(config: Config, links: int) -> Law:
 def _with_a_nearer_sender(traffics: Sequence[Traffic], farthest: int) -> list[Traffic]:
     """On the road the link takes whoever sends, so its wait must not suit the farthest alone."""
     nearer = max(round(farthest * _NEARER_SHARE), 2)
-    return [shared(t, (nearer,)) for t in traffics if nearer < farthest and nearer in t.vehicles]
+    return [
+        shared_stretch(t, (nearer,)) for t in traffics if nearer < farthest and nearer in t.vehicles
+    ]
 
 
 def _curve(search: Search, law: Law, tries: int) -> tuple[Point, ...]:

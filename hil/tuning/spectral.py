@@ -22,7 +22,7 @@ from dbc.errors import InputError
 from hil.drive import Drive
 from hil.sim.simulation import simulate
 from hil.traffic import Traffic
-from hil.traffic.stretches import SAMPLE_STEP_S, sampled_speeds, stretch
+from hil.traffic.stretches import SAMPLE_STEP_S, sampled_speeds, shared_stretch, stretch
 from hil.traffic.synthetic.oracle import oracle_spectra
 from hil.tuning.result import Trial, Tuning, doubts, fallback_law
 
@@ -76,7 +76,7 @@ def tune(
     law = law_from(spectra)
     tuned = with_settings(config, settings_of(law, connected) | {"paper": False})
     if check_on or method == "oracle":
-        rounds = [(law, [shared(traffic, connected) for traffic in check_on] or usable)]
+        rounds = [(law, [shared_stretch(traffic, connected) for traffic in check_on] or usable)]
     else:
         rounds = [(law_from(spectra_of(rest)), held) for rest, held in _folds(usable, connected)]
     trials, example = _try_out(rounds, config, connected)
@@ -105,7 +105,7 @@ def prepare(
         raise InputError("there is no traffic to tune from. Give at least one recording.")
     _refuse_repeats([*traffics, *check_on])
     connected = _connected([*traffics, *check_on], config)
-    return connected, *_screen([shared(t, connected) for t in traffics], connected)
+    return connected, *_screen([shared_stretch(t, connected) for t in traffics], connected)
 
 
 def _refuse_repeats(traffics: Sequence[Traffic]) -> None:
@@ -128,11 +128,6 @@ def _connected(traffics: Sequence[Traffic], config: Config) -> tuple[int, ...]:
     for traffic in traffics:
         chosen = traffic.connected(chosen)
     return tuple(number for number in chosen if number != 1)
-
-
-def shared(traffic: Traffic, connected: Sequence[int]) -> Traffic:
-    """Cut to the time that the vehicles share, so that ACC drives no longer than the others."""
-    return stretch(traffic, connected, *traffic.span_s(connected))
 
 
 def _duration_s(traffic: Traffic) -> float:

@@ -39,7 +39,8 @@ def drive_device(
     wire, summary = drive.wire, drive.summary
     if folder:
         hit = (f"collision: {explain_collision(drive)}",) if summary.collision else ()
-        failures = () if wire.void else wire.faults + hit
+        short = tuple(itinerary.remarks(drive)) if itinerary.fell_short(drive) else ()
+        failures = () if wire.void else wire.faults + hit + short
         plant = config.plant.model
         outcome = Outcome(drive.name, "", plant, failures, summary, None, wire.remarks, wire=wire)
         folder.write_text("junit.xml", junit_xml([outcome]))

@@ -3,10 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from controller.config import Config
-from controller.engagement.state_machine import Event
 from dbc.errors import InputError
 from hil.drive import Drive
 from hil.rig.plan import Plan, plan_of
@@ -36,7 +33,7 @@ class Itinerary(NamedTuple):
     def remarks(self, drive: Drive) -> list[str]:
         if self.route is None:
             return []
-        if np.any(drive.signals.get("reason", 0) == Event.BRAKES_HOT):
+        if drive.stopped_by_hot_brakes:
             return [
                 "the brakes got too hot on a descent, so the truck stopped at "
                 f"{drive.summary.distance_m / 1e3:.2f} km, and its figures include the standing. "

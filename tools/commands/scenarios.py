@@ -23,6 +23,7 @@ from hil.scenarios.files import dump_scenario
 from hil.scenarios.planning import config_for
 from hil.scenarios.sweep import Run, run_all, run_random, runs_of
 from tools.commands.drive import VOID_STATUS, compile_ahead
+from tools.commands.itinerary import read_and_warn
 from tools.output import OutputFolder, output_file
 from tools.report.scenarios.text import (
     HEADER,
@@ -55,7 +56,10 @@ def list_scenarios(names: Sequence[str], as_json: bool) -> None:
 
 def choose_runs(names: Sequence[str], config: Config, plant: str | None) -> list[Run]:
     named_in_config = config.plant.model if config.plant.model != Config().plant.model else None
-    return runs_of(_load(names), plant or named_in_config)
+    scenarios = _load(names)
+    for traffic in dict.fromkeys(filter(None, (scenario.traffic for scenario in scenarios))):
+        read_and_warn(Path(traffic))
+    return runs_of(scenarios, plant or named_in_config)
 
 
 def suite(runs: Sequence[Run], config: Config, bus: str, scheduler: str | None) -> list[Outcome]:

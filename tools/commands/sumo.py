@@ -5,7 +5,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from controller.config import Config, load_config, with_settings
+from controller.config import Config, envelope_warnings, load_config, with_settings
 from controller.config.loading import PROFILES
 from dbc.errors import InputError
 from dbc.io.files import read_bytes
@@ -38,15 +38,15 @@ def contenders(
     own = load_config(config_file, settings)
     if own.law.max_speed_mps == Config().law.max_speed_mps:
         settings = {"law.max_speed_mps": _SET_SPEED_MPS, **settings}
+        own = load_config(config_file, settings)
+    for text in envelope_warnings(own):
+        warn(text)
     if profiles is None and (config_file or "profile" in settings):
-        return {own.profile: load_config(config_file, settings)}
+        return {own.profile: own}
     shipped = ["standard", *sorted({path.stem for path in PROFILES.glob("*.toml")} - {"standard"})]
     names = [name.strip().lower() for name in profiles.split(",")] if profiles else shipped
     # A file's keys may be its own profile's, so another profile is laid over them.
-    return {
-        name: with_settings(load_config(config_file, settings), {"profile": name, **settings})
-        for name in names
-    }
+    return {name: with_settings(own, {"profile": name, **settings}) for name in names}
 
 
 def check(setting: Setting) -> None:

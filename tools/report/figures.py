@@ -3,8 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from controller.engagement.state_machine import Event, Mode
 from hil.collision import explain_collision
 from hil.drive import Drive, Signals, Summary
@@ -36,8 +34,7 @@ def saving_percent(drive: Drive, baseline: Drive, of: str = "energy_kj_per_kg") 
 
 
 def _was_cut_short(drive: Drive) -> bool:
-    hot = np.any(drive.signals.get("reason", 0) == Event.BRAKES_HOT)
-    return drive.summary.collision or bool(hot)
+    return drive.summary.collision or drive.stopped_by_hot_brakes
 
 
 def hardest_braking(summary: Summary) -> str:

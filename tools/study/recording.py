@@ -9,7 +9,7 @@ from dbc.compiled.records import Floats
 from dbc.errors import InputError
 from hil.sim.batch import simulate_batch
 from hil.traffic import Traffic
-from hil.traffic.stretches import SAMPLE_STEP_S, sampled_speeds, stretch
+from hil.traffic.stretches import SAMPLE_STEP_S, sampled_speeds, shared_stretch
 from hil.tuning.spectral import ESTIMATORS
 from tools.study.experiments import best_law
 from tools.study.paper import LOOPS
@@ -40,8 +40,7 @@ def study_recording(traffic: Traffic) -> CaseStudy:
     leaders = sorted(set(traffic.vehicles) - {1})
     if not leaders:
         raise InputError(f"{traffic.name}: has only vehicle 1. The study needs a platoon.")
-    # One stretch of time for every L, so that their energies compare.
-    traffic = stretch(traffic, leaders, *traffic.span_s(leaders))
+    traffic = shared_stretch(traffic, leaders)
     speeds = sampled_speeds(traffic, leaders)
     try:
         warnings = [

@@ -106,7 +106,7 @@ def run_rig(
 def take_turns(rig: Rig, wires: Wires | None = None) -> Iterator[NDArray[Any]]:
     """The rig and our controller, to the end of the drive. Yields the frames, a block at a time."""
     controller, log = Controller(rig.config), as_numpy(new_frames(_LOG_FRAMES))
-    adapter, waiting, going = _adapter(rig.config), 0, True
+    tuner, waiting, going = _online_tuner(rig.config), 0, True
     state, params = controller.state, controller.params
     while going:
         if wires:
@@ -116,13 +116,13 @@ def take_turns(rig: Rig, wires: Wires | None = None) -> Iterator[NDArray[Any]]:
                 rig.worlds, rig.stage, state, params, log, waiting, rig.rows
             )
         yield log[:count]
-        if adapter:  # it takes its turn between blocks, which are the same on every bus
-            answer = adapter.hear(log[:count])
+        if tuner:  # it takes its turn between blocks, which are the same on every bus
+            answer = tuner.hear(log[:count])
             waiting = len(answer)
             log[:waiting] = answer
 
 
-def _adapter(config: Config) -> "OnlineTuner | None":
+def _online_tuner(config: Config) -> "OnlineTuner | None":
     if not config.adaptation.enabled:
         return None
     from controller.tuning.online import OnlineTuner  # slow to import

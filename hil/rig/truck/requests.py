@@ -46,7 +46,6 @@ class RequestPort(Record):
     value: float  # per cent of torque, or m/s²
     speed_rpm: float
     until_s: float  # the request holds until then
-    ignored: int
     faulty: bool  # the last frame was damaged
 
 
@@ -151,7 +150,6 @@ def _accepts(port: RequestPort, intact: bool, counter: int, counts: int) -> bool
     if intact:
         port.started, port.counter = True, counter
     port.faulty = not accepted
-    port.ignored += port.faulty
     return accepted
 
 

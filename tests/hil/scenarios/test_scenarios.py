@@ -161,3 +161,15 @@ def test_a_mistake_is_named(tmp_path, text, message):
 def test_a_controller_that_never_engages_passes_nothing():
     scenario = Scenario.model_validate({"duration_s": 1, "config": {"sources": {"speed": 5}}})
     assert run_scenario(scenario).failures == ("control never began (speed_stale)",)
+
+
+def test_a_scenario_with_its_own_profile_keeps_the_user_s_truck():
+    own = {"truck.mass_kg": 40_000, "radar.preset": "j1939_acc1", "j1939.own_address": 0x80}
+    scenario = Scenario.model_validate({"duration_s": 1, "config": {"profile": "eco"}})
+    driven = run_scenario(scenario, load_config(None, own)).drive.config
+    assert driven == load_config(None, own | {"profile": "eco"})
+
+
+def test_random_cases_need_a_radar_that_sees_past_the_margin():
+    with pytest.raises(InputError, match=r"radar\.range_m"):
+        random_scenario(0, 0, load_config(None, {"radar.range_m": 20, "safety.margin_m": 16}))

@@ -16,6 +16,7 @@ from hil.sumo.trip import drive_in_sumo
 from hil.sumo.world import Setting, enter, running
 from tests.browser import open_report
 from tests.conftest import require
+from tools.commands.sumo import contenders
 
 AT_90 = load_config(None, {"law.max_speed_mps": 25})
 NODES = """<nodes><node id="a" x="0" y="0" z="0"/><node id="b" x="1000" y="300" z="20"/>
@@ -219,3 +220,8 @@ def test_no_share_of_the_sweep_is_worse_than_none_by_more_than_its_spread(ccc):
         assert share["fuel_l_per_100km"] - alone[share["profile"]] < share["spread_l_per_100km"]
     litres = {(s["profile"], s["penetration"]): s["fuel_l_per_100km"] for s in summary["shares"]}
     assert all(litres["predictive", share] <= litres["eco", share] for _, share in litres)
+
+
+def test_a_configuration_outside_the_envelope_is_warned_of_once(capsys):
+    assert len(contenders(None, {"rate_hz": 25}, None)) == 3
+    assert capsys.readouterr().err.count("warning:") == 1

@@ -8,10 +8,11 @@ from xml.etree import ElementTree
 
 import pytest
 
-from controller.config import load_config
+from controller.config import Config, load_config
 from hil.traffic import write_traffic
 from hil.traffic.synthetic.synth import stop_and_go
 from tests.browser import open_report
+from tools.commands.scenarios import choose_runs
 
 KEYS = {
     "energy_kj_per_kg",
@@ -195,3 +196,10 @@ def test_a_descent_that_is_too_much_for_the_brakes_is_named_and_saves_nothing(cc
     done = ccc("compare", "--route", "pass.csv", "--json", status=1)
     assert "a truck with a retarder" in done.stderr
     assert json.loads(done.stdout)["traffic"][0]["laws"]["eco"]["fuel_saving_percent"] is None
+
+
+def test_scenarios_tell_what_was_assumed_about_their_traffic(tmp_path, capsys):
+    (tmp_path / "cars.csv").write_text("time,speed_mps\n0,20\n1,20\n2,20\n")
+    (tmp_path / "mine.toml").write_text('traffic = "cars.csv"')
+    choose_runs([str(tmp_path / "mine.toml")], Config(), None)
+    assert capsys.readouterr().err.count("cars.csv: The header gives no unit of time") == 1

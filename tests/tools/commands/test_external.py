@@ -7,7 +7,8 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import can
@@ -15,11 +16,17 @@ import numpy as np
 import pytest
 
 from controller.config import Config
+from hil import Route, run_rig
+from hil.rig.external.bench import ExternalDrive
+from hil.rig.external.wire import RigTiming, WireVerdict
+from hil.rig.plan import Plan
 from hil.rig.runners.realtime_process import GatewayProcess
 from tests.browser import open_report
 from tests.conftest import ccc_command, require
 from tests.controller.gateway.truck import PATIENT, wait_for, write_config
 from tests.hil.rig.external import device
+from tools.commands import external
+from tools.commands.itinerary import Itinerary
 
 VCAN = pytest.mark.vcan
 # Long timeouts, because a shared machine holds up the device and the rig alike.
@@ -208,3 +215,15 @@ def test_the_example_imports_nothing_of_ours():
     imports = [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
     names = {getattr(node, "module", node.names[0].name) for node in imports}
     assert names - sys.stdlib_module_names == {"can", "cantools"}
+
+
+def test_a_truck_that_falls_short_of_the_route_s_end_fails_in_junit_too(tmp_path, monkeypatch):
+    short = run_rig(Plan("short", 1.0, 20.0, 20.0))
+    wire = WireVerdict("pass", (), (), None, None, False, {}, 0.0, RigTiming(0.0, 0.0, 0, 0), 0.0)
+    drive = ExternalDrive(short.name, short.config, short.signals, short.summary, wire)
+    bench = SimpleNamespace(drive=lambda *_, **__: drive)
+    monkeypatch.setattr(external, "Bench", lambda *_, **__: nullcontext(bench))
+    itinerary = Itinerary(None, Route("level", 1000.0, np.zeros(101)))
+    assert external.drive_device(itinerary, [], Config(), None, tmp_path, True) == 1
+    failure = ElementTree.parse(tmp_path / "junit.xml").find(".//failure")
+    assert "no farther than" in failure.get("message")

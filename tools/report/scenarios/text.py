@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from hil.scenarios import Outcome
-from tools.report.figures import hardest_braking
+from tools.report.figures import hardest_braking, shown
 
 HEADER = ("scenario", "plant", "result", "least gap (m)", "hardest braking (m/s²)")
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -18,7 +18,7 @@ def outcome_rows(outcomes: Sequence[Outcome]) -> list[tuple[str, ...]]:
             outcome.name,
             outcome.plant,
             _result(outcome),
-            "" if math.isnan(outcome.summary.min_gap_m) else f"{outcome.summary.min_gap_m:.1f}",
+            shown(outcome.summary.min_gap_m, ".1f"),
             hardest_braking(outcome.summary),
         )
         for outcome in outcomes
