@@ -28,11 +28,11 @@ def waves(duration_s, period_s=20.0):
     return Traffic("waves", {1: vehicle(0.0), 5: vehicle(5.0)})
 
 
-def record(log, traffic, settings=None):
+def record(log, traffic, settings=None, config=None):
     """As `ccc hil --out` does. Returns the drive."""
     log.parent.mkdir(parents=True, exist_ok=True)
     with log.open("wb") as file:
-        config = load_config(None, settings)
+        config = config or load_config(None, settings)
         drive = run_rig(traffic, config, on_frames=lambda f: file.write(format_frames(f)))
     log.with_suffix(".toml").write_text(recorded_config(drive.config))
     return drive
