@@ -13,7 +13,6 @@ from controller.engagement.health import FAULT_LATCH_S, find_fault
 from controller.engagement.state_machine import Mode, is_engaged, is_in_control
 from controller.engagement.stock_cruise import watch_stock_cruise
 from controller.history import hold_last, remember
-from controller.inbox import perceive
 from controller.output.actuation import write_commands
 from controller.output.allocation import (
     allocate,
@@ -26,6 +25,7 @@ from controller.output.descent import watch_descent
 from controller.output.hmi import write_acc1
 from controller.output.status import TICK, tick_payload, write_details
 from controller.params import Params
+from controller.perceive import perceive
 from controller.perception.truck.assists import speed_cap_mps
 from controller.perception.truck.brakes import WEAK_SHARE
 from controller.request import note_request

@@ -1,6 +1,6 @@
 """All that the controller remembers from one tick to the next."""
 
-from controller.control.gains import Gains
+from controller.control.adaptation import Gains
 from controller.control.spacing import DistanceChoice
 from controller.engagement.events import StateMachine
 from controller.engagement.obedience import Obedience

@@ -10,6 +10,7 @@ from controller.numerics import lagged, near, stopping_m
 from controller.params import Params
 from controller.perception.situation import Situation
 from controller.perception.truck.brakes import brake_delay_s
+from controller.safety.barrier import LEAST_BUFFER_M
 from controller.stability import is_stable
 from dbc.compiled.jit import inlined, kernel
 from dbc.compiled.records import Record
@@ -17,10 +18,9 @@ from dbc.j1939 import XBR
 
 _SLACK = 1.04
 _LAG_S = 4.0
-_LEAST_BUFFER_M = 2.0
 _SEEN_SHARE = 0.9  # of the radar's range
 _STRETCHES = (0.5, 0.25, 0.0, -0.125, -0.25)  # by the distance mode
-_MIDDLE_MODE = len(_STRETCHES) // 2
+MIDDLE_MODE = len(_STRETCHES) // 2
 _STRETCH_PER_S = 0.02
 _DELAY_MARGIN_S = 0.1
 _ROOM_S_PER_MPS, _MOST_ROOM_S, _ROOM_KEPT_S = 0.6, 0.7, 300.0
@@ -71,7 +71,7 @@ def steady_gap_m(params: Params, braking_mps2: float, speed_mps: float) -> float
 def sighted_speed_mps(params: Params, braking_mps2: float) -> float:
     """The highest from which we stop for a car that stands at the edge of the radar's range."""
     radar = params.radar
-    free_m = _SEEN_SHARE * radar.range_m - params.safety.margin_m - _LEAST_BUFFER_M
+    free_m = _SEEN_SHARE * radar.range_m - params.safety.margin_m - LEAST_BUFFER_M
     response_s = response_s_of(params) + radar.confirm_s + radar.cycle_s
     reach_s = math.sqrt(response_s**2 + 2 * max(free_m, 1.0) / braking_mps2)
     return braking_mps2 * (reach_s - response_s)
@@ -87,7 +87,7 @@ def choose_distance(
     elapsed_s: float,
 ) -> None:
     """Follow the driver's distance mode, NaN for none, as far as the gains stay stable."""
-    step = 0 if math.isnan(mode) else int(mode) - _MIDDLE_MODE
+    step = 0 if math.isnan(mode) else int(mode) - MIDDLE_MODE
     if step != choice.asked_step:
         choice.asked_step = choice.step = step
         while choice.step > 0 and not _allows(params, law, _stretch(choice.step)):
@@ -99,7 +99,7 @@ def choose_distance(
 @inlined
 def _stretch(step: int) -> float:
     """Clamped, so that the compiler sees that it cannot raise."""
-    return _STRETCHES[min(max(_MIDDLE_MODE + step, 0), len(_STRETCHES) - 1)]
+    return _STRETCHES[min(max(MIDDLE_MODE + step, 0), len(_STRETCHES) - 1)]
 
 
 @kernel

@@ -15,6 +15,10 @@ define ptr @ccc_config() nounwind {
   ret ptr @config
 }
 
+define i32 @ccc_interface() nounwind {
+  ret i32 $interface
+}
+
 define $size_t @ccc_state_size() nounwind {
   ret $size_t $state_bytes
 }

@@ -1,5 +1,6 @@
 """ccc.h, with the figures of one configuration."""
 
+import zlib
 from pathlib import Path
 from string import Template
 
@@ -15,11 +16,19 @@ _TEMPLATE = Path(__file__).with_name("ccc.h.in")
 
 
 def header_text(config: Config, target: ExportTarget) -> str:
-    return Template(_TEMPLATE.read_text(encoding="utf-8")).substitute(
+    return _filled(config).substitute(
+        release=VERSION, target=target.name, profile=config.profile, interface=interface_of(config)
+    )
+
+
+def interface_of(config: Config) -> int:
+    """A program that was compiled with one header runs with any library that has the same."""
+    return zlib.crc32(_filled(config).template.encode()) >> 1
+
+
+def _filled(config: Config) -> Template:
+    text = Template(_TEMPLATE.read_text(encoding="utf-8")).safe_substitute(
         {kind.name.lower(): kind.value for kind in Kind},
-        release=VERSION,
-        target=target.name,
-        profile=config.profile,
         state_bytes=state_bytes(config),
         max_frames_out=MAX_FRAMES_OUT,
         period_ns=10**9 // config.rate_hz,
@@ -31,3 +40,4 @@ def header_text(config: Config, target: ExportTarget) -> str:
         shadow=SHADOW,
         actuate=ACTUATE,
     )
+    return Template(text)

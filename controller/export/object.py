@@ -15,6 +15,7 @@ import numba
 
 from controller.binding import step_at
 from controller.config import Config
+from controller.export.header import interface_of
 from controller.export.layout import ACTUATE, MODE_BYTES, params_bytes, state_bytes
 from controller.export.targets import ExportTarget
 from controller.instance import shutdown_frames
@@ -40,6 +41,7 @@ def object_code(config: Config, target: ExportTarget) -> bytes:
         config=_literal(f"{_config_text(config)}\0".encode(errors="replace")),
         size_t=f"i{target.pointer_bits}",
         state_bytes=state_bytes(config),
+        interface=interface_of(config),
         mode_bytes=MODE_BYTES,
         actuate=ACTUATE,
         step_at=entry,

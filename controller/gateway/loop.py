@@ -146,7 +146,7 @@ class Loop:
     def _locate(self) -> None:
         if self._wiring.bridge and not self._stepper.config.gateway.gnss:
             state = self._stepper.state[0]
-            if state.now_s < state.senders.fix_until_s:
+            if state.now_s < state.senders.own.until_s:
                 self._wiring.bridge.locate(state.senders.fix)
 
     def _show(self) -> None:

@@ -36,7 +36,7 @@ class RouteGuide:
     def frames(self, state: State) -> bytes:
         """Packed, and empty but for once a second."""
         senders = state.senders
-        if not self._due_s <= state.now_s < senders.fix_until_s:
+        if not self._due_s <= state.now_s < senders.own.until_s:
             return b""
         self._due_s = state.now_s + ROAD_AHEAD.period_s
         places_deg, reach = self._route.places_deg, round(_NEAR_M / self._route.step_m)

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from controller.binding import step_at
 from controller.config import Config, with_settings
-from controller.gateway.advice import missing_hmi, refuse_paper
 from controller.gateway.can.claim import AddressClaim, Standing
 from controller.gateway.can.connection import BusStatus
 from controller.gateway.can.interfaces import check_can_actuate
@@ -16,15 +15,13 @@ from controller.gateway.loop import Loop
 from controller.gateway.pacing import Timing
 from controller.gateway.processes.monitor import Watch, open_monitor
 from controller.gateway.processes.recorder import RecorderProcess
+from controller.gateway.readiness import at_actuating_rate, missing_hmi, refuse_paper
 from controller.gateway.route import RouteGuide, RouteMap
 from controller.gateway.stepper import Stepper
 from controller.gateway.wiring import check_buses, open_wiring
 from controller.instance import COMPILING
 from controller.recording.retention import next_log
 from dbc.compiled.jit import is_cached
-from dbc.j1939 import XBR
-
-_SLOWEST_RATE_HZ = round(1 / XBR.period_s)
 
 
 @dataclass(frozen=True)
@@ -59,9 +56,8 @@ def run_gateway(
     config = with_settings(config, {"shadow": not actuate})
     if actuate:
         check_can_actuate(config.gateway.truck_bus)
-    if actuate and not simulated and config.rate_hz < _SLOWEST_RATE_HZ:
-        warn(f"running at {_SLOWEST_RATE_HZ} Hz and not at rate_hz, so that XBR keeps its period.")
-        config = with_settings(config, {"rate_hz": _SLOWEST_RATE_HZ})
+    if actuate and not simulated:
+        config = at_actuating_rate(config, warn)
     check_buses(config.gateway)
     limited = record_to is None
     if limited and config.recorder.enabled:

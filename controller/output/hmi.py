@@ -2,6 +2,7 @@
 
 import math
 
+from controller.control.spacing import MIDDLE_MODE
 from controller.engagement.events import StateMachine
 from controller.engagement.state_machine import Mode, is_engaged, is_fault
 from controller.output.schedule import Schedule, is_due
@@ -14,7 +15,6 @@ from dbc.frames import TRUCK_BUS, Frames, append
 from dbc.j1939 import ACC1, KPH_PER_MPS
 
 _OFF, _SPEED, _DISTANCE, _OVERTAKE, _TARGET_LOST, _ERROR = 0, 1, 2, 3, 4, 6
-_MIDDLE_DISTANCE = 2
 _SHORTEST_S = 0.02
 _REFUSAL_SHOWN_S = 3.0
 
@@ -58,7 +58,7 @@ def write_acc1(
     payload = encode(
         payload, ACC1.SetSpeed, engagement.set_speed.speed_mps * KPH_PER_MPS or math.nan
     )
-    payload = encode_raw(payload, ACC1.DistanceMode, _MIDDLE_DISTANCE + distance_step)
+    payload = encode_raw(payload, ACC1.DistanceMode, MIDDLE_MODE + distance_step)
     can_id = ACC1.can_id & ~0xFF | params.j1939.own_address
     return append(frames, count, TRUCK_BUS, can_id, payload, frames[0].time_ns)
 

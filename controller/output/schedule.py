@@ -4,14 +4,14 @@ import math
 
 from dbc.compiled.jit import kernel
 from dbc.compiled.records import Record
-from dbc.j1939 import XBR
+from dbc.j1939 import CCVS2
 
 RELEASE_FRAMES = 3  # of each message, in case one is lost
 
 
 def release_ticks(rate_hz: int) -> int:
-    """How many it takes to send every release frame."""
-    return RELEASE_FRAMES * math.ceil(float(XBR.period_s) * rate_hz)
+    """How many it takes to send every release frame. CCVS2's come slowest."""
+    return RELEASE_FRAMES * math.ceil(float(CCVS2.period_s) * rate_hz)
 
 
 class Schedule(Record):

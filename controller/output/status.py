@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from controller.config.control import MAX_LINKS
-from controller.control.gains import OBSERVED, link_count, write_observation
+from controller.control.adaptation import OBSERVED, link_count, write_observation
 from controller.control.predictive.planner import shown_speeds_mps
 from controller.output.schedule import is_due
 from controller.params import Params
@@ -41,8 +41,6 @@ class LinkStatus(Record):
 class Status(Record):
     """The latest of each status signal. status.dbc describes them."""
 
-    time_us: int
-    frames_out: int
     mode: int
     reason: int
     take_over: bool
@@ -50,7 +48,6 @@ class Status(Record):
     brake_warning: bool
     braking: bool
     senders: int
-    skipped: int
     gap_term_mps2: float
     lead_term_mps2: float
     links_term_mps2: float
@@ -201,8 +198,6 @@ def read_status(status: Status, frame: Frame) -> None:
 
 @kernel
 def _read_tick(status: Status, payload: int) -> None:
-    status.time_us = decode_raw(payload, TICK.Time)
-    status.frames_out = decode_raw(payload, TICK.FramesOut)
     status.mode = decode_raw(payload, TICK.Mode)
     status.reason = decode_raw(payload, TICK.Reason)
     status.take_over = decode_raw(payload, TICK.TakeOver) != 0
@@ -210,4 +205,3 @@ def _read_tick(status: Status, payload: int) -> None:
     status.brake_warning = decode_raw(payload, TICK.BrakeWarning) != 0
     status.braking = decode_raw(payload, TICK.Braking) != 0
     status.senders = decode_raw(payload, TICK.Senders)
-    status.skipped = decode_raw(payload, TICK.Skipped)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.config.control import MAX_LINKS
-from controller.control.gains import NEW_GAINS
+from controller.control.adaptation import NEW_GAINS
 from controller.engagement.state_machine import Event, Mode
 from controller.output.schedule import RELEASE_FRAMES
 from controller.perception.radar.layout import MAX_MESSAGES

@@ -46,6 +46,7 @@ _RENAMED = {
 }
 # What release 0.1.0 stored that `step` now works out anew at each tick.
 _RETIRED = {"permit.tsc1_id", "permit.xbr_id", "permit.in_control", "permit.max_torque_percent"}
+_RETIRED |= {"senders.fix_until_s"}
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from dbc.compiled.jit import inlined, kernel
 from dbc.compiled.records import Record
 from dbc.j1939 import XBR
 
-_LEAST_BUFFER_M = 2.0
+LEAST_BUFFER_M = 2.0
 _LEAD_ACCEL_MPS2 = 2.0  # the most of it that the barrier counts on
 _APPROACH_BRAKING_MPS2 = 2.0
 _APPROACH_GAIN = 4.0
@@ -59,7 +59,7 @@ def bound(
     bounds.stopping_margin_m = free_m + stopping_m(v_1, lead_b) - stopping_m(v_p, own_b)
 
     # The barrier condition: the margin beyond the buffer shrinks no faster than γ times itself.
-    buffer_m = max(safety.cushion_s * v_p, _LEAST_BUFFER_M)
+    buffer_m = max(safety.cushion_s * v_p, LEAST_BUFFER_M)
     lead_stop_advance_mps = v_1 * max(1 + a_1 / lead_b, 0.0)
     too_near = bounds.stopping_margin_m < (1.0 if bounds.cut_in else 0.75) * buffer_m
     bounds.cut_in = too_near and (bounds.cut_in or situation.fresh_start)

@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 
 from controller.config import Config
 from controller.config.control import Law
-from controller.control.gains import IN_FORCE, NEW_GAINS, OBSERVED, OBSERVED_AGO_S, gains_payload
+from controller.control.adaptation import (
+    IN_FORCE,
+    NEW_GAINS,
+    OBSERVED,
+    OBSERVED_AGO_S,
+    gains_payload,
+)
 from controller.tuning.adequacy import LIVELY_MPS
 from controller.tuning.analysis import expected_energy_kj_per_kg
 from controller.tuning.search import optimise

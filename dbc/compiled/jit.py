@@ -55,7 +55,7 @@ class Kernel:
         self.py_func, self._options = function, options
         digest_of(function.__module__)  # now, while the files still hold the code that was imported
 
-    __call__ = property(operator.attrgetter("entry"))  # a method would add a tenth to `step`
+    __call__ = property(operator.attrgetter("entry"))  # a method would add a call to each
 
     def __reduce__(self) -> str:
         return self.py_func.__qualname__

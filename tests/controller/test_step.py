@@ -1,5 +1,6 @@
 """`step` from outside: frames in, frames out."""
 
+import copy
 import math
 import os
 import subprocess
@@ -10,10 +11,11 @@ import pytest
 
 from controller.core import MAX_FRAMES_OUT
 from controller.engagement.state_machine import Event, Mode
-from controller.instance import shutdown_frames
+from controller.instance import Controller, shutdown_frames
+from controller.output.schedule import RELEASE_FRAMES, release_ticks
 from controller.output.status import Status, read_status
 from dbc.compiled.records import new
-from dbc.frames import data_of, payload_of
+from dbc.frames import data_of, new_frames, payload_of
 from dbc.j1939 import sign_tsc1, sign_xbr, tsc1_is_intact, xbr_is_intact
 from dbc.tables import own_dbc
 from tests.controller.bench import Bench, only
@@ -98,6 +100,37 @@ def test_shutdown_releases_engine_and_brakes_at_once_and_for_good():
     assert modes == [("TSC1", 0), ("XBR", 0)]
     bench.tick(bench.frame("CCVS1", ResumeSwitch=1))
     assert (bench.status.mode, bench.status.reason) == (Mode.OFF, Event.SHUTDOWN)
+
+
+@pytest.mark.parametrize("rate_hz", [50, 70, 100])
+def test_a_gateway_waits_long_enough_for_every_release(rate_hz):
+    bench = Bench({"rate_hz": rate_hz})
+    actuation = bench.controller.state[0].actuation
+    schedules = (actuation.engine, actuation.brakes, actuation.retarder, actuation.stock_cruise)
+    for schedule in schedules:
+        schedule.releases_left = RELEASE_FRAMES
+    for _ in range(release_ticks(rate_hz)):
+        bench.tick(shutdown_frames(0))
+    assert [schedule.releases_left for schedule in schedules] == [0] * 4
+
+
+def test_a_copy_of_a_controller_goes_its_own_way():
+    controller, nothing = Controller(), new_frames(0)
+    controller.step(nothing, 0)
+    twin = copy.deepcopy(controller)
+    twin.step(nothing, 10**7)
+    assert (controller.state[0].ticks, twin.state[0].ticks) == (1, 2)
+    controller.state = twin.state.copy()
+    controller.step(nothing, 2 * 10**7)
+    assert (controller.state[0].ticks, twin.state[0].ticks) == (3, 2)
+
+
+def test_a_controller_reads_the_last_of_any_number_of_frames():
+    controller, frames = Controller(), new_frames(5000)
+    controller.step(frames[:1], 0)
+    frames[-1:] = shutdown_frames(0)
+    controller.step(frames, 10**7)
+    assert controller.state[0].engagement.reason == Event.SHUTDOWN
 
 
 POISONS = {

@@ -10,14 +10,13 @@ from controller.export.header import header_text
 from controller.export.layout import state_bytes
 from controller.export.object import object_code
 from controller.export.targets import LIBRARY, ExportTarget, link
-from controller.gateway.advice import missing_hmi, refuse_paper
+from controller.gateway.readiness import at_actuating_rate, missing_hmi, refuse_paper
 from controller.instance import COMPILING
 from controller.params import params_of
 from controller.recording.origin import this_origin
 from dbc.compiled.jit import is_cached
 from dbc.errors import InputError
 from dbc.io.files import read_text, write_text
-from dbc.j1939 import XBR
 from tools.output import OutputFolder
 from tools.terminal import tell, warn
 
@@ -27,8 +26,11 @@ def export(
 ) -> dict[str, Any]:
     """Write the files, and return the summary."""
     refuse_paper(config)
-    for text in _warnings(config):
-        warn(text)
+    config = at_actuating_rate(config, warn)
+    if unseen := missing_hmi(config, params_of(config)[0]):
+        warn(unseen)
+    if config.adaptation.enabled:
+        warn("adaptation's tuner is Python and is not exported, so the gains stay.")
     folder = OutputFolder(out, "export", [config_file], ["ccc.h", "ccc.o", LIBRARY])
     if not is_cached(step_at):
         tell(COMPILING)
@@ -56,15 +58,3 @@ def export(
         "object_bytes": len(code),
         "state_bytes": state_bytes(config),
     }
-
-
-def _warnings(config: Config) -> list[str]:
-    warnings = [missing_hmi(config, params_of(config)[0])]
-    if config.rate_hz * XBR.period_s < 1:
-        warnings.append(
-            f"at rate_hz = {config.rate_hz}, XBR cannot keep its period, and real brakes may drop "
-            f"it. Set at least {1 / XBR.period_s:.0f}."
-        )
-    if config.adaptation.enabled:
-        warnings.append("adaptation's tuner is Python and is not exported, so the gains stay.")
-    return [text for text in warnings if text]

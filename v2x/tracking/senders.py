@@ -26,7 +26,6 @@ class Senders(Record):
     radio_fix: Fix  # as the V2X bus last gave it
     radio_until_s: float  # while that is fresh, no other source is needed
     fix: Fix  # the last that was taken, from whichever source
-    fix_until_s: float
     own: Own
     utc: Clock
     pose: Pose
@@ -56,7 +55,6 @@ def hear(
 def locate(senders: Senders, now_s: float) -> None:
     """Take `senders.fix` for our own position."""
     take_fix(senders.own, senders.fix, now_s)
-    senders.fix_until_s = senders.own.until_s
 
 
 @kernel

@@ -39,7 +39,7 @@ class Sender(Record):
     north_m_per_deg: float
     sine: float  # of its heading
     cosine: float
-    # Where it is to us, which `v2x.placing` finds.
+    # Where it is to us, which placing.py finds.
     rank: int
     free: bool  # for a link to take
     followed: bool

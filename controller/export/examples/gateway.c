@@ -4,6 +4,7 @@
  *     ./gateway [--actuate] TRUCK_BUS [V2X_BUS [RADAR_BUS]]
  *
  * A bus is an interface, such as can0, or the number of a socket that the parent left open.
+ * A V2X_BUS of - is none.
  * Without --actuate it is in shadow mode, and sends nothing on the truck's bus.
  *
  * Left to you: the bridge from the radio and the GNSS receiver to the V2X bus, the J1939 address
@@ -27,14 +28,20 @@
 #define BUSES 3
 #define FRAMES_A_BUS 256 /* in one tick, so that a flood on one bus cannot starve the others */
 #define READS_OF_A_BACKLOG 32
+#define SEND_BUFFER_BYTES 8192 /* about ten frames: commands that wait grow stale */
 #define PRIORITY 50
 #define NS_PER_S INT64_C(1000000000)
+#define JAMMED_AFTER_NS (NS_PER_S / 10)
+#define LISTEN_FIRST_NS (NS_PER_S / 5) /* several of EEC1's longest periods */
+#define EEC1_PGN 0xF004
 
 static ccc_state state;
 static ccc_frame heard[BUSES * FRAMES_A_BUS];
 static int sockets[BUSES] = {-1, -1, -1};
 static int mode = CCC_SHADOW;
 static int truck_error; /* the errno with which the truck's bus failed */
+static int64_t refused_since_ns; /* when it began to refuse frames, or 0 while it takes them */
+static int64_t v2x_silent_until_ns;
 static int64_t deadline_ns;
 static volatile sig_atomic_t stopping;
 
@@ -53,42 +60,60 @@ static int64_t next_tick_ns(void) {
     return monotonic_ns();
 }
 
-/* If the V2X bus or the radar's fails, the controller learns that from the silence. */
-static int receive(void) {
-    int count = 0;
+/* Adapters can swap names at a boot, and our status must not go onto the truck's bus. */
+static void check_wiring(const ccc_frame *frame) {
+    int is_engine = frame->kind == CCC_EXTENDED && (frame->can_id >> 8 & 0x3FFFF) == EEC1_PGN;
+    if (!is_engine || frame->bus != CCC_V2X_BUS || v2x_silent_until_ns == INT64_MAX) return;
+    v2x_silent_until_ns = INT64_MAX;
+    fputs("warning: an engine is on V2X_BUS, so nothing is sent on it. Check the wiring.\n", stderr);
+}
+
+/* The controller learns of a bus that has failed from the silence, and hands back to the driver.
+ * A truck's bus that takes no commands is as good as failed, so its frames are withheld. */
+static int receive(int64_t now_ns) {
+    int count = 0, jammed = refused_since_ns && now_ns - refused_since_ns > JAMMED_AFTER_NS;
     for (int bus = 0; bus < BUSES; bus++) {
         for (int left = FRAMES_A_BUS; sockets[bus] >= 0 && left; left--) {
             struct can_frame can;
             ssize_t length = recv(sockets[bus], &can, sizeof can, MSG_DONTWAIT);
             if (length < 0 && errno != EAGAIN && bus == CCC_TRUCK_BUS) truck_error = errno;
             if (length <= 0) break;
-            if (length == sizeof can) heard[count++] = ccc_from_socketcan(&can, bus);
+            if (length != sizeof can || (jammed && bus == CCC_TRUCK_BUS)) continue;
+            heard[count] = ccc_from_socketcan(&can, bus);
+            check_wiring(&heard[count++]);
         }
     }
     return count;
 }
 
-/* A command that has to wait would be stale, so one that the truck's bus refuses ends the run. */
-static void transmit(const ccc_frame *frames, int count) {
+/* What cannot go now never goes. */
+static void transmit(const ccc_frame *frames, int count, int64_t now_ns) {
     for (const ccc_frame *frame = frames; frame < frames + count; frame++) {
         int commands = frame->bus == CCC_TRUCK_BUS;
-        if (sockets[frame->bus] < 0 || (commands && mode != CCC_ACTUATE)) continue;
+        int allowed = commands ? mode == CCC_ACTUATE : now_ns >= v2x_silent_until_ns;
+        if (!allowed || sockets[frame->bus] < 0) continue;
         struct can_frame can;
         memset(&can, 0, sizeof can);
         ccc_to_socketcan(frame, &can);
-        if (send(sockets[frame->bus], &can, sizeof can, MSG_DONTWAIT | MSG_NOSIGNAL) < 0 && commands)
-            truck_error = errno;
+        int sent = send(sockets[frame->bus], &can, sizeof can, MSG_DONTWAIT | MSG_NOSIGNAL) > 0;
+        if (!commands) continue;
+        if (sent) refused_since_ns = 0;
+        else if (errno != EAGAIN && errno != ENOBUFS) truck_error = errno;
+        else if (!refused_since_ns) refused_since_ns = now_ns;
     }
 }
 
 static void release(void) {
     ccc_frame out[CCC_MAX_FRAMES_OUT];
-    for (int tick = 0; tick < CCC_SHUTDOWN_TICKS; tick++)
-        transmit(out, ccc_shutdown(&state, next_tick_ns(), out));
+    for (int tick = 0; tick < CCC_SHUTDOWN_TICKS; tick++) {
+        int64_t now_ns = next_tick_ns();
+        transmit(out, ccc_shutdown(&state, now_ns, out), now_ns);
+    }
 }
 
 static void on_stop(int number) { stopping = number; }
 
+/* If the crash has damaged the state, this may crash too. The truck's own timeouts are left. */
 static void on_crash(int number) {
     release();
     raise(number); /* the handler has been reset, so this ends the process */
@@ -119,29 +144,36 @@ static void catch_signals(void) {
     }
 }
 
+static int inherited_bus(int number) {
+    int type;
+    socklen_t size = sizeof type;
+    if (getsockopt(number, SOL_SOCKET, SO_TYPE, &type, &size)) return -1;
+    errno = EPROTOTYPE;
+    return type == SOCK_STREAM ? -1 : number; /* a stream does not keep frames apart */
+}
+
 static int open_bus(const char *name) {
-    if (*name && !name[strspn(name, "0123456789")]) {
-        int type;
-        socklen_t size = sizeof type;
-        return getsockopt(atoi(name), SOL_SOCKET, SO_TYPE, &type, &size) ? -1 : atoi(name);
-    }
+    if (*name && !name[strspn(name, "0123456789")]) return inherited_bus(atoi(name));
     /* The index 0 would mean every interface. */
     struct sockaddr_can address = {.can_family = AF_CAN, .can_ifindex = (int)if_nametoindex(name)};
     int opened = address.can_ifindex ? socket(PF_CAN, SOCK_RAW, CAN_RAW) : -1;
-    return opened < 0 || bind(opened, (struct sockaddr *)&address, sizeof address) ? -1 : opened;
+    int bytes = SEND_BUFFER_BYTES;
+    if (opened < 0 || setsockopt(opened, SOL_SOCKET, SO_SNDBUF, &bytes, sizeof bytes)) return -1;
+    return bind(opened, (struct sockaddr *)&address, sizeof address) ? -1 : opened;
 }
 
 static void run(void) {
     ccc_frame out[CCC_MAX_FRAMES_OUT];
     for (int64_t last_ns = 0; !stopping && !truck_error;) {
         int64_t now_ns = next_tick_ns();
-        int count = receive();
+        int count = receive(now_ns);
         if (now_ns - last_ns > CCC_STALE_NS) {
             /* A touch of the brake may be lost behind these. The controller sees the stall. */
-            for (int reads = 0; count && reads < READS_OF_A_BACKLOG; reads++) count = receive();
+            for (int reads = 0; count && reads < READS_OF_A_BACKLOG; reads++)
+                count = receive(now_ns);
             count = 0;
         }
-        transmit(out, ccc_step(&state, heard, count, now_ns, out));
+        transmit(out, ccc_step(&state, heard, count, now_ns, out), now_ns);
         last_ns = now_ns;
     }
 }
@@ -154,11 +186,12 @@ int main(int argc, char **argv) {
         fputs("usage: gateway [--actuate] TRUCK_BUS [V2X_BUS [RADAR_BUS]]\n", stderr);
         return 2;
     }
-    if (ccc_state_size() != sizeof state) {
+    if (ccc_interface() != CCC_INTERFACE) {
         fputs("error: ccc.h and the library are of different exports. Compile again.\n", stderr);
         return 2;
     }
     for (int bus = 0; bus < buses; bus++) {
+        if (bus == CCC_V2X_BUS && !strcmp(names[bus], "-")) continue;
         for (int other = 0; other < bus; other++) {
             if (strcmp(names[bus], names[other])) continue;
             fprintf(stderr, "error: %s is named twice. Each bus needs its own.\n", names[bus]);
@@ -171,14 +204,17 @@ int main(int argc, char **argv) {
     }
     ccc_init(&state, mode);
     struct sched_param real_time = {.sched_priority = PRIORITY};
-    if (sched_setscheduler(0, SCHED_FIFO, &real_time) || mlockall(MCL_CURRENT))
-        perror("warning: no real-time priority or locked memory");
+    if (sched_setscheduler(0, SCHED_FIFO, &real_time)) perror("warning: no real-time priority");
+    if (mlockall(MCL_CURRENT)) perror("warning: memory is not locked");
     deadline_ns = monotonic_ns();
+    v2x_silent_until_ns = deadline_ns + LISTEN_FIRST_NS;
     catch_signals();
     puts("ready");
     fflush(stdout);
     run();
     release();
     if (truck_error) fprintf(stderr, "error: %s: %s.\n", names[0], strerror(truck_error));
-    return truck_error != 0;
+    else if (refused_since_ns)
+        fprintf(stderr, "error: %s takes no frames, so the truck may have had no release.\n", names[0]);
+    return truck_error || refused_since_ns;
 }

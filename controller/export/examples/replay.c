@@ -45,7 +45,7 @@ int main(void) {
         ccc_frame frames[CCC_MAX_FRAMES_OUT];
     } answer = {0};
 
-    if (ccc_state_size() != sizeof state) {
+    if (ccc_interface() != CCC_INTERFACE) {
         fputs("ccc.h and the library are of different exports\n", stderr);
         return 1;
     }

@@ -9,7 +9,7 @@ import subprocess
 import sys
 
 from controller.config import Config, dump_config
-from controller.control.gains import OBSERVED
+from controller.control.adaptation import OBSERVED
 from controller.gateway.processes.helper import MAX_MESSAGE_BYTES, message_pair, offer
 from dbc.wire.packed import FRAME
 

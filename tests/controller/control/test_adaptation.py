@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from controller.config import gain_settings, load_config, with_settings
-from controller.control.gains import IN_FORCE, NEW_GAINS
+from controller.control.adaptation import IN_FORCE, NEW_GAINS
 from controller.engagement.state_machine import Mode
 from controller.gateway.processes.tuner import TunerProcess
 from controller.tuning import optimise, welch

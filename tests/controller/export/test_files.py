@@ -18,7 +18,7 @@ from tests.conftest import require
 from tests.controller.export.builds import HERE, STRICT, exported, program
 
 LIBM = {"atan2", "ceil", "cos", "floor", "fmod", "log", "rint", "sin", "sincos"}
-FUNCTIONS = {"config", "init", "release", "shutdown", "state_size", "step"}
+FUNCTIONS = {"config", "init", "interface", "release", "shutdown", "state_size", "step"}
 USER = """
 #include <linux/can.h>
 #include <string.h>
@@ -127,3 +127,21 @@ def test_a_missing_linker_is_named(monkeypatch):
 def test_what_cannot_be_exported_is_refused(ccc, tmp_path, arguments, message):
     assert message in ccc("export", "out", *arguments.split(), status=2).stderr
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.slow
+def test_a_program_takes_a_library_with_other_gains_but_not_one_with_another_rate(tmp_path):
+    folder, host = exported(), tmp_path / "replay"
+    run("cc", folder / "replay.c", f"-L{folder}", "-lccc", "-o", host)
+
+    def refusal(settings):
+        found = {"LD_LIBRARY_PATH": str(exported(load_config(None, settings)))}
+        return subprocess.run([host], input=b"", capture_output=True, env=found).stderr
+
+    assert refusal({"profile": "predictive"}) == b""
+    assert b"different exports" in refusal({"rate_hz": 50})
+
+
+def test_a_rate_too_slow_for_the_brakes_is_raised_as_in_the_python_gateway():
+    header = (exported(load_config(None, {"rate_hz": 20})) / "ccc.h").read_text()
+    assert "#define CCC_PERIOD_NS INT64_C(20000000)" in header

@@ -28,10 +28,13 @@ class SocketEnd:
         self.bus = bus
         self.ours, self.theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         self.ours.setblocking(False)
+        self.jammed = False
 
     def read(self):
         frames = []
         with suppress(OSError):
+            while self.jammed:  # until their buffer is full
+                self.theirs.send(bytes(CAN_FRAME.size), socket.MSG_DONTWAIT)
             while data := self.ours.recv(64):
                 can_id, length, payload = CAN_FRAME.unpack(data)
                 kind = int(bool(can_id & socket.CAN_EFF_FLAG))
@@ -63,11 +66,13 @@ def gateway(*arguments, config=SETTINGS, sockets=()):
 
 
 @contextmanager
-def on_sockets(*arguments):
+def on_sockets(*arguments, swapped=False):
     with closing(SocketEnd(TRUCK_BUS)) as truck_end, closing(SocketEnd(V2X_BUS)) as v2x_end:
         truck = Truck(truck_end, v2x_end)
+        if swapped:  # the engine is heard from the start, however busy this computer is
+            truck.until(lambda: truck.world.tick > 10)
         numbers = [end.theirs.fileno() for end in (truck_end, v2x_end)]
-        with gateway(*arguments, sockets=numbers) as process:
+        with gateway(*arguments, sockets=numbers[:: -1 if swapped else 1]) as process:
             yield truck, process
 
 
@@ -97,6 +102,26 @@ def test_every_way_out_releases_the_truck(number):
         process.send_signal(number)
         truck.until(truck.handed_back)
         assert process.wait(TIMEOUT_S) == (-number if number in CRASHES else 0)
+
+
+def test_a_bus_that_takes_no_commands_makes_the_controller_hand_back():
+    with on_sockets("--actuate") as (truck, process):
+        truck.engage()
+        truck.ends[TRUCK_BUS].end.jammed = True
+        truck.until(lambda: truck.world.status.take_over or process.poll() is not None)
+        assert truck.world.status.mode == Mode.FAULT
+        process.terminate()
+        assert process.wait(TIMEOUT_S) == 1
+        assert b"may have had no release" in process.stderr.read()
+
+
+def test_swapped_buses_put_nothing_on_the_truck_s():
+    with on_sockets(swapped=True) as (truck, process):
+        truck.until(lambda: truck.rig.ticks_driven > 0)
+        process.terminate()
+        truck.until(lambda: process.poll() is not None)
+        assert b"an engine is on V2X_BUS" in process.stderr.read()
+    assert truck.sent == []
 
 
 @pytest.mark.vcan
@@ -129,3 +154,12 @@ def test_wrong_arguments_are_named(arguments, message):
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr
+
+
+def test_a_stream_is_no_bus():
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        command = [*program(exported(SETTINGS), "gateway.c"), str(theirs.fileno()), "-"]
+        done = subprocess.run(command, capture_output=True, pass_fds=[theirs.fileno()], timeout=60)
+    assert done.returncode == 2
+    assert b"wrong type" in done.stderr

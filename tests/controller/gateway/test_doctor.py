@@ -7,7 +7,7 @@ import pytest
 
 from controller.config import Config, with_settings
 from controller.gateway.doctor import examine
-from controller.gateway.signals import find_signals
+from controller.gateway.doctor.signals import find_signals
 from controller.instance import Controller
 from dbc.frames import TRUCK_BUS, Kind
 from dbc.wire.bus import from_message

@@ -18,7 +18,7 @@ def told(guide, state, north_m, east_m=0.0, heading_deg=0.0, fixed=True):
     """The slopes in per cent, a second later."""
     senders = state.senders
     state.now_s += 1
-    senders.fix_until_s, senders.own.course.heading_deg = state.now_s + fixed, heading_deg
+    senders.own.until_s, senders.own.course.heading_deg = state.now_s + fixed, heading_deg
     senders.fix.latitude_deg = 50 + north_m / 111_229
     senders.fix.longitude_deg = 10 + east_m / 71_696
     frames = [

@@ -3,7 +3,7 @@ import signal
 from contextlib import closing
 
 from controller.config import Config
-from controller.control.gains import OBSERVED
+from controller.control.adaptation import OBSERVED
 from controller.gateway.processes.tuner import TunerProcess
 from controller.output.status import TICK
 from dbc.frames import V2X_BUS, Kind

@@ -1,4 +1,4 @@
-"""A check of a machine and its buses. It runs the controller and sends nothing, on any bus."""
+"""Runs the controller on live buses or a log, and judges what it heard. It sends nothing."""
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -8,14 +8,15 @@ from typing import Any
 from numpy.typing import NDArray
 
 from controller.config import Config, envelope_warnings, with_settings
-from controller.gateway.advice import missing_hmi, obstacles_of, remarks_on
 from controller.gateway.can.connection import BusStatus
+from controller.gateway.doctor.advice import obstacles_of, remarks_on
+from controller.gateway.doctor.signals import Finding, Need, find_signals, j1939_frames
 from controller.gateway.host import real_time
 from controller.gateway.pacing import Pacer, Timing
 from controller.gateway.processes.helper import message_pair
 from controller.gateway.processes.monitor import latest_counters
+from controller.gateway.readiness import missing_hmi
 from controller.gateway.run import start_stepper
-from controller.gateway.signals import Finding, Need, find_signals, j1939_frames
 from controller.gateway.stepper import Stepper
 from controller.gateway.wiring import check_buses, open_wiring
 from controller.output.actuation import is_command, is_conflicting
@@ -89,10 +90,10 @@ def examine_log(config: Config, name: str, ticks: Iterable[tuple[int, bytes]]) -
 
 def _listen(controller: Stepper, heard: _Heard, packed: bytes, now_ns: int) -> None:
     state = controller.state[0]
-    radar_s, fix_s = state.radar.heard_s, state.senders.fix_until_s
+    radar_s, fix_s = state.radar.heard_s, state.senders.own.until_s
     heard.frames += controller.step(packed, now_ns)[0]
     heard.radar_cycles += bool(state.radar.heard_s != radar_s)
-    heard.fixes += bool(state.senders.fix_until_s != fix_s)
+    heard.fixes += bool(state.senders.own.until_s != fix_s)
 
 
 def _diagnose(

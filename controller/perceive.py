@@ -2,7 +2,7 @@
 
 import math
 
-from controller.control.gains import NEW_GAINS, blend, take_gains
+from controller.control.adaptation import NEW_GAINS, blend, take_gains
 from controller.engagement.health import FAULT_LATCH_S
 from controller.engagement.state_machine import Mode, is_in_control
 from controller.history import recall

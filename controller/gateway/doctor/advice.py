@@ -1,43 +1,14 @@
-"""What an installer should know of this truck and this configuration before actuating."""
+"""What an installer should know of this truck before actuating."""
 
 from collections.abc import Iterator
 
-from controller.config import Config
 from controller.control.spacing import sighted_speed_mps, steady_gap_m
 from controller.output.actuation import tsc1_period_s, tsc1_terms
 from controller.params import Params
 from controller.state import State
-from dbc.errors import InputError
 from dbc.j1939 import KPH_PER_MPS, XBR_ACCEPTS_ALL
 
 _HIGHWAY_MPS = 25.0
-
-
-def refuse_paper(config: Config) -> None:
-    if config.paper:
-        raise InputError(
-            "paper = true has no safety filter, so it is only for simulation. Unset it."
-        )
-
-
-def missing_hmi(config: Config, params: Params) -> str:
-    """Why a take-over request may not reach the driver, or nothing."""
-    gateway = config.gateway
-    if gateway.hmi == "dashboard" and not params.sends_acc1:
-        cause = (
-            "the radar sends ACC1 from our address"
-            if config.j1939.send_acc1
-            else "j1939.send_acc1 is off"
-        )
-        return f"no path to the driver: gateway.hmi names the dashboard, but {cause}."
-    if gateway.hmi == "v2x_bus" and gateway.v2x_bus is None:
-        return "no path to the driver: gateway.hmi names the V2X bus, but gateway.v2x_bus is unset."
-    if gateway.hmi is not None:
-        return ""
-    return (
-        "no path to the driver is configured, so a take-over request may go unnoticed. Check that "
-        "the dashboard shows our ACC1, or fit a display to gateway.v2x_bus. Then set gateway.hmi."
-    )
 
 
 def obstacles_of(state: State, params: Params) -> Iterator[str]:
