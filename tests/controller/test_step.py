@@ -130,7 +130,7 @@ def test_a_controller_reads_the_last_of_any_number_of_frames():
     controller.step(frames[:1], 0)
     frames[-1:] = shutdown_frames(0)
     controller.step(frames, 10**7)
-    assert controller.state[0].engagement.reason == Event.SHUTDOWN
+    assert controller.state[0].engagement.shut_down
 
 
 POISONS = {

@@ -33,7 +33,7 @@ _MIN_DRIVING_SHARE = 0.99
 _DRIVING = ("active", "hold")
 
 
-class _Run(NamedTuple):
+class GatewayRun(NamedTuple):
     timing: Timing
     idle_missed_percent: float
     memory_mb: list[float]
@@ -43,12 +43,12 @@ class _Run(NamedTuple):
 
 def measure(quick: bool) -> list[Figure]:
     """Set up as the deployment guide advises. A short run with the defaults fills the cache."""
-    plain = _drive(_QUICK_S if quick else _FULL_S / 10, {})
+    plain = drive_gateway(_QUICK_S if quick else _FULL_S / 10, {})
     advised: dict[str, object] = {"cpu": max(os.sched_getaffinity(0)), "keep_awake": True}
-    return _figures(_drive(_QUICK_S if quick else _FULL_S, advised), plain.timing)
+    return _figures(drive_gateway(_QUICK_S if quick else _FULL_S, advised), plain.timing)
 
 
-def _drive(duration_s: float, scheduling: dict[str, object]) -> _Run:
+def drive_gateway(duration_s: float, scheduling: dict[str, object]) -> GatewayRun:
     with tempfile.TemporaryDirectory(prefix="ccc-") as folder, ExitStack() as stack:
         ends, wired = open_ends(stack, Path(folder), "slcan")
         # Small files, so that rotations, snapshots and deletions are all in the measurement.
@@ -70,7 +70,7 @@ def _drive(duration_s: float, scheduling: dict[str, object]) -> _Run:
             truck_late_s = max(truck_late_s, late_s)
             if tick % (config.rate_hz // 4) == 0:
                 gateway.check()
-                memory_mb.append(_resident_mb(gateway.process.pid))
+                memory_mb.append(resident_mb(gateway.process.pid))
             if rig.ticks_driven >= duration_s * config.rate_hz:
                 break
         outcome, remarks = gateway.stop(), gateway.remarks()
@@ -79,7 +79,7 @@ def _drive(duration_s: float, scheduling: dict[str, object]) -> _Run:
     driving = statistics.fmean(m in (Mode.ACTIVE, Mode.HOLD) for m in rig.result().signals["mode"])
     timing = Timing(**outcome["timing"])
     void = _why_void(driving, outcome["dropped_ticks"], remarks, timing, truck_late_s)
-    return _Run(timing, idle_missed_percent, memory_mb, start_s, void)
+    return GatewayRun(timing, idle_missed_percent, memory_mb, start_s, void)
 
 
 def _why_void(
@@ -103,7 +103,7 @@ def _why_void(
     return f" (void: {'; '.join([*causes, stalls])})"
 
 
-def _figures(run: _Run, plain: Timing) -> list[Figure]:
+def _figures(run: GatewayRun, plain: Timing) -> list[Figure]:
     timing, idle_missed_percent, memory_mb, start_s, void = run
     missed_percent, fifth = 100 * timing.missed_share, len(memory_mb) // 5
     early_mb = statistics.median(memory_mb[fifth : 2 * fifth])
@@ -157,7 +157,7 @@ def _empty_loop(config: Config, duration_s: float, result: socket.socket) -> Non
     result.send(str(100 * pacer.timing().missed_share).encode())
 
 
-def _resident_mb(pid: int) -> float:
+def resident_mb(pid: int) -> float:
     pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
     children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6 + sum(_resident_mb(int(c)) for c in children)
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6 + sum(resident_mb(int(c)) for c in children)

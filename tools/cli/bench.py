@@ -12,6 +12,7 @@ class Group(StrEnum):
     """Each is a module of `tools.bench`."""
 
     STEP = "step"
+    NATIVE = "native"
     RIG = "rig"
     BATCH = "batch"
     TUNING = "tuning"
