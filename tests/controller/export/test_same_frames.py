@@ -58,7 +58,7 @@ def test_every_shipped_scenario(tmp_path, share):
     ids=lambda settings: next(iter(settings.values())),
 )
 def test_bystanders_in_each_profile_and_with_each_radar(tmp_path, settings):
-    drive = record(log := tmp_path / "a.log", stop_and_go(3, 150), CROWD | settings)
+    drive = record(log := tmp_path / "a.log", stop_and_go(3, 240), CROWD | settings)
     assert drive.signals["speed_mps"].std() > 1
     check(log, drive)
 
