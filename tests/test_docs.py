@@ -2,21 +2,26 @@
 
 import hashlib
 import itertools
+import json
 import os
 import re
 import shlex
+import shutil
+import signal
 import subprocess
 import sys
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from controller.engagement.state_machine import Event, Mode, is_fault, next_mode
-from tests.conftest import ROOT, ccc_command
+from tests.conftest import ROOT, ccc_command, require
 from tools.reference import pages
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 BLOCK = re.compile(r"^```(\w+)[ ]*([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -24,16 +29,20 @@ def name_of(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_the_examples_run(page, tmp_path):
-    """In order, in one folder. A block whose fence names a file is saved under that name."""
+@pytest.fixture
+def environment(tmp_path):
+    """With this checkout's `ccc` and Python on the path."""
     command = tmp_path / "bin" / "ccc"
     command.parent.mkdir()
     command.write_text(f'#!/bin/sh\nexec {shlex.join(ccc_command())} "$@"\n')
     command.chmod(0o755)
-    path = os.pathsep.join(
-        [str(command.parent), str(Path(sys.executable).parent), os.environ["PATH"]]
-    )
+    folders = [str(command.parent), str(Path(sys.executable).parent), os.environ["PATH"]]
+    return os.environ | {"PATH": os.pathsep.join(folders)}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=name_of)
+def test_the_examples_run(page, tmp_path, environment):
+    """In order, in one folder. A block whose fence names a file is saved under that name."""
     runners = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
     for language, name, text in BLOCK.findall(page.read_text()):
         if language == "toml":
@@ -44,11 +53,52 @@ def test_the_examples_run(page, tmp_path):
             done = subprocess.run(
                 [*runners[language], text],
                 cwd=tmp_path,
-                env=os.environ | {"PATH": path},
+                env=environment,
                 capture_output=True,
                 text=True,
             )
             assert done.returncode == 0, f"{text}\n{done.stdout}\n{done.stderr}"
+
+
+@pytest.mark.vcan
+def test_the_tutorial_leads_to_a_shadow_drive_and_its_replay(tmp_path, environment):
+    """In one shell, as a reader types it. That goes on after a command has failed."""
+    require(shutil.which("candump"), "needs can-utils")
+    blocks = [text for kind, _, text in BLOCK.findall(TUTORIAL.read_text()) if kind == "sh"]
+    script = "\n".join(["""trap 'echo "failed: $BASH_COMMAND"' ERR""", *blocks])
+    with subprocess.Popen(
+        ["bash", "-c", script],
+        cwd=tmp_path,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+    ) as shell:
+        try:
+            output, _ = shell.communicate(timeout=900)  # it may have to compile
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(shell.pid, signal.SIGKILL)
+
+    def lines(start):
+        return re.findall(f"^{start}(.*)", output, re.MULTILINE)
+
+    # A busy machine fails the doctor, and voids the rig's verdict.
+    assert all("deadlines" in problem for problem in lines("problem: ")), output
+    wire = json.loads((tmp_path / "truck/summary.json").read_text())["wire"]
+    expected = [
+        *["ccc doctor --config gateway.toml"] * bool(lines("problem: ")),
+        "wait $truck",
+        *["grep wire truck.txt"] * bool(wire["void"]),
+        "ccc replay recordings/*.log --profile eco",
+    ]
+    assert lines("failed: ") == expected, output
+    assert (wire["messages"], wire["address_claimed"]) == ({}, False)
+    assert "no TSC1 and no XBR" in wire["faults"][0]
+    for start in ("ready: shadow mode", r"active \(resume\)", "0 mismatches", "First different"):
+        assert lines(start), output
+    assert (tmp_path / "replay/report.html").exists()
 
 
 def anchors_of(page):
