@@ -96,8 +96,10 @@ def test_the_tutorial_leads_to_a_shadow_drive_and_its_replay(tmp_path, environme
     assert lines("failed: ") == expected, output
     assert (wire["messages"], wire["address_claimed"]) == ({}, False)
     assert "no TSC1 and no XBR" in wire["faults"][0]
-    for start in ("ready: shadow mode", r"active \(resume\)", "0 mismatches", "First different"):
+    for start in ("ready: shadow mode", "0 mismatches", "First different"):
         assert lines(start), output
+    # From the recording, because a busy machine does not print every mode.
+    assert json.loads((tmp_path / "replay/summary.json").read_text())["mode_s"]["active"] > 0
     assert (tmp_path / "replay/report.html").exists()
 
 
