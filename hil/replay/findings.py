@@ -36,16 +36,18 @@ class _Requests:
     """Sums up one side's ticks."""
 
     def __init__(self) -> None:
-        self._ticks, self._least_mps2, self._most_mps2 = np.zeros(3), math.nan, math.nan
+        self._times_s, self._least_mps2, self._most_mps2 = np.zeros(3), math.nan, math.nan
 
-    def add(self, mode: Chunk, braking: Chunk, take_over: Chunk, command_mps2: Chunk) -> None:
+    def add(
+        self, elapsed_s: Chunk, mode: Chunk, braking: Chunk, take_over: Chunk, command_mps2: Chunk
+    ) -> None:
         engaged = (mode >= Mode.ACTIVE.value) & (mode <= Mode.HOLD.value)
-        self._ticks += [np.count_nonzero(flags) for flags in (engaged, braking, take_over)]
+        self._times_s += [elapsed_s.sum(where=flags) for flags in (engaged, braking, take_over)]
         self._least_mps2 = np.fmin.reduce(command_mps2[engaged], initial=self._least_mps2)
         self._most_mps2 = np.fmax.reduce(command_mps2[engaged], initial=self._most_mps2)
 
-    def asked(self, rate_hz: int) -> Asked:
-        engaged_s, braking_s, take_over_s = (self._ticks / rate_hz).tolist()
+    def asked(self) -> Asked:
+        engaged_s, braking_s, take_over_s = self._times_s.round(6).tolist()
         extremes = float(self._least_mps2), float(self._most_mps2)
         return Asked(engaged_s, braking_s, take_over_s, *extremes)
 
@@ -60,8 +62,8 @@ class Tally:
 
     def add(self, rows: Chunk) -> None:
         names = ("mode", "braking", "take_over", "command_mps2")
-        self._recorded.add(*(rows["status"][name] for name in names))
-        self._replayed.add(*(rows[f"replayed_{name}"] for name in names))
+        self._recorded.add(rows["elapsed_s"], *(rows["status"][name] for name in names))
+        self._replayed.add(rows["elapsed_s"], *(rows[f"replayed_{name}"] for name in names))
         if not rows["mismatches"].any():
             return
         differing, status = rows["mismatches"] > 0, rows["status"]
@@ -87,8 +89,8 @@ class Tally:
             first=_mismatch(run.replayers[0].first),
             first_command=_mismatch(run.replayers[0].first_command),
             changed_settings=changed,
-            recorded=self._recorded.asked(run.config.rate_hz) if self._frames else None,
-            replayed=self._replayed.asked(run.config.rate_hz) if self._frames else None,
+            recorded=self._recorded.asked() if self._frames else None,
+            replayed=self._replayed.asked() if self._frames else None,
         )
 
 

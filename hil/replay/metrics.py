@@ -115,7 +115,7 @@ def gather(
     for index in range(len(ticks)):
         tick, row = ticks[index], rows[index]
         elapsed_s = row.time_s - seen.time_s
-        elapsed_s = elapsed_s if 0 < elapsed_s <= _LONGEST_TICK_S else 0.0
+        row.elapsed_s = elapsed_s = elapsed_s if 0 < elapsed_s <= _LONGEST_TICK_S else 0.0
         seen.ticks, seen.time_s = seen.ticks + 1, row.time_s
         for at in range(tick.start, tick.answer):
             _read(seen, row, frames[at], tick.end == tick.answer)

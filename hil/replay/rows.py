@@ -42,6 +42,7 @@ class ReplayRow(Record):
     in_gear: bool
     friction_percent: float
     # The rest is filled in by `watch`.
+    elapsed_s: float  # since the tick before; 0 across a gap
     accel_mps2: float
     position_m: float
     energy_kj_per_kg: float

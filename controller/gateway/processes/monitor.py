@@ -54,6 +54,8 @@ def open_monitor(watch: Watch | None) -> Iterator[socket.socket | None]:
     if watch is None:
         yield None
         return
+    # Compiled here, because a helper that compiles misses the first reports.
+    _read_statuses(new_array(Status, 1), frames_of(b""))
     reports, theirs = message_pair()
     helper = Helper(lambda: watch(_overviews(theirs)), [theirs.fileno()])
     theirs.close()
