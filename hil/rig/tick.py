@@ -108,6 +108,8 @@ def absorb(worlds: Array[World], stage: Stage, frames: Frames, rows: Array[RigRo
         if frames[index].bus == TRUCK_BUS:
             world.echo = frames[index]
     row = rows_done(world)
+    if row >= len(rows):
+        return False
     world.tick += 1
     if row < 0:
         arbitrate(world)

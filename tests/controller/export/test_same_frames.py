@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from controller.config import Config, load_config
+from controller.engagement.state_machine import Mode
 from controller.export.layout import state_bytes
 from controller.export.targets import TARGETS
 from controller.instance import Controller
@@ -58,8 +59,10 @@ def test_every_shipped_scenario(tmp_path, share):
     ids=lambda settings: next(iter(settings.values())),
 )
 def test_bystanders_in_each_profile_and_with_each_radar(tmp_path, settings):
-    drive = record(log := tmp_path / "a.log", stop_and_go(3, 240), CROWD | settings)
-    assert drive.signals["speed_mps"].std() > 1
+    drive = record(log := tmp_path / "a.log", stop_and_go(3, 150), CROWD | settings)
+    assert drive.signals["lead_speed_mps"].std() > 1
+    assert np.mean(drive.signals["mode"] == Mode.ACTIVE) > 0.9
+    assert replay_log(log).signals["senders"].max() > 10
     check(log, drive)
 
 

@@ -9,7 +9,8 @@ import pytest
 from controller.config import load_config
 from dbc.tables import FOLDER
 from dbc.wire.candump import format_frames
-from hil.rig.runners.lockstep import run_rig
+from hil.rig.plan import plan_of
+from hil.rig.runners.lockstep import Rig, run_rig
 from hil.scenarios import load_scenario, run_scenario
 from hil.scenarios.planning import plan_for
 from hil.traffic.synthetic.synth import stop_and_go
@@ -127,3 +128,11 @@ def test_gear_shifts_cut_the_torque_of_the_hard_plant():
 
     assert cuts("paper") == 0
     assert cuts("hard") >= 4
+
+
+def test_a_rig_stays_at_the_end_of_its_drive():
+    config = load_config()
+    rig = Rig(plan_of(stop_and_go(duration_s=60), config), config)
+    for _ in range(2 * len(rig.rows)):
+        going = rig.absorb(rig.emit()[:0])
+    assert (going, rig.ticks_driven) == (False, len(rig.rows))
