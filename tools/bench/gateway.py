@@ -27,7 +27,7 @@ from tools.bench.figure import Figure
 _FULL_S, _QUICK_S = 600.0, 2.0
 _MAX_WORK_MS = 1.0
 _MAX_EXTRA_MISSED_PERCENT = 0.1
-_MAX_GROWTH_MB = 1.0
+_MAX_GROWTH_MB = 0.6
 _MAX_START_S = 3.0
 _MIN_DRIVING_SHARE = 0.99
 _DRIVING = ("active", "hold")
@@ -105,9 +105,8 @@ def _why_void(
 
 def _figures(run: GatewayRun, plain: Timing) -> list[Figure]:
     timing, idle_missed_percent, memory_mb, start_s, void = run
-    missed_percent, fifth = 100 * timing.missed_share, len(memory_mb) // 5
-    early_mb = statistics.median(memory_mb[fifth : 2 * fifth])
-    late_mb = statistics.median(memory_mb[-fifth:])
+    missed_percent = 100 * timing.missed_share
+    early_mb, late_mb = _lasting_mb(memory_mb)
     fair = not void
     return [
         Figure(
@@ -129,9 +128,9 @@ def _figures(run: GatewayRun, plain: Timing) -> list[Figure]:
             fair and missed_percent - idle_missed_percent <= _MAX_EXTRA_MISSED_PERCENT,
         ),
         Figure(
-            "gateway: resident memory of all its processes, last fifth of the run",
+            "gateway: resident memory of all its processes, late in the run",
             late_mb,
-            "its second fifth",
+            "early in it",
             early_mb,
             "MB",
             f"grows by less than {_MAX_GROWTH_MB:g} MB",
@@ -147,6 +146,16 @@ def _figures(run: GatewayRun, plain: Timing) -> list[Figure]:
             start_s <= _MAX_START_S,
         ),
     ]
+
+
+def _lasting_mb(memory_mb: list[float]) -> tuple[float, float]:
+    """In the two halves that follow a warm-up: the least or the most, whichever has grown less.
+
+    The recorder's heap swings by 2 MB as parts start. Only a leak raises both floor and ceiling.
+    """
+    fifth = len(memory_mb) // 5
+    early, late = memory_mb[fifth : 3 * fifth], memory_mb[3 * fifth :]
+    return min(((edge(early), edge(late)) for edge in (min, max)), key=lambda mb: mb[1] - mb[0])
 
 
 def _empty_loop(config: Config, duration_s: float, result: socket.socket) -> None:
