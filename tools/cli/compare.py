@@ -34,7 +34,7 @@ def compare(
     seed: options.Seed = None,
     json: options.Json = False,
 ) -> None:
-    """Compare ACC, both profiles and SUMO's ACC in this traffic."""
+    """Compare ACC, the profiles and SUMO's ACC in this traffic."""
     from controller.config import load_config
     from dbc.errors import InputError
     from hil.sim.sumo_acc import sumo_tools

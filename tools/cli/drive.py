@@ -52,7 +52,7 @@ def demo(
     *,
     traffic: Annotated[
         Path | None,
-        typer.Argument(metavar="[FILE]", help="Your traffic. Default: built-in stop-and-go waves."),
+        typer.Argument(metavar="[FILE]", help="Your traffic. Default: synthetic waves."),
     ] = None,
     options: RigOptions,
     bus: BusOption = None,
@@ -62,11 +62,15 @@ def demo(
     ),
     as_json: opt.Json = False,
 ) -> None:
-    """Compare ACC with connected cruise control, and write a report."""
-    from tools.commands.demo import run_demo
+    """Compare ACC, the paper's law and the planner, in litres.
+
+    The set speed is 90 km/h, unless --set or --config gives law.max_speed_mps.
+    """
+    from tools.commands.demo import default_set_speed, run_demo
     from tools.commands.drive import choose_bus
 
-    config, wiring = options.load(), choose_bus(bus, channels)
+    config = options.load(wiring=default_set_speed(options.config_file))
+    wiring = choose_bus(bus, channels)
     raise typer.Exit(run_demo(traffic, options.config_file, config, wiring, out, as_json))
 
 

@@ -1,4 +1,4 @@
-"""The reports of one drive, and of several behind the same traffic."""
+"""The report of one drive, and the signals of several behind the same traffic."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,7 +10,7 @@ from hil.drive import Drive, Signals
 from hil.rig.external.wire import WireVerdict
 from hil.route import Route
 from hil.traffic import Traffic
-from tools.report.figures import comparison_verdict, summary_rows, verdict
+from tools.report.figures import summary_rows, verdict
 from tools.report.page import Page
 from tools.report.timeline import COLOURS, GREYS, Line, timeline
 from tools.report.wire import add_wire, request_panels, wire_verdict
@@ -52,21 +52,7 @@ def drive_page(
         page.heading("The wire")
         add_wire(page, wire)
         page.warnings(wire.remarks)
-    _add_signals(page, {"truck": drive}, traffic, on_bench=wire is not None)
-    return page
-
-
-def comparison_page(drives: Mapping[str, Drive], traffic: Traffic) -> Page:
-    """The first drive is the baseline, and the last is the one explained."""
-    good = not any(drive.summary.collision for drive in drives.values())
-    page = Page(f"Connected cruise control: {traffic.name}", comparison_verdict(drives), good=good)
-    page.warnings(traffic.warnings)
-    page.table(("", *drives), [*summary_rows(list(drives.values())), _gains_row(drives)])
-    page.text(
-        "ACC follows vehicle 1 by radar. CCC also answers the speed of a vehicle far ahead, heard "
-        "by V2V radio. With the delay it waits for that vehicle's wave to come nearer first."
-    )
-    _add_signals(page, drives, traffic)
+    add_signals(page, {"truck": drive}, traffic, explained="truck", on_bench=wire is not None)
     return page
 
 
@@ -109,31 +95,38 @@ def command_lines(signals: Signals) -> list[Line]:
     return [*lines, Line("command", time_s, signals["command_mps2"], "#1c2530")]
 
 
-def _add_signals(
-    page: Page, drives: Mapping[str, Drive], traffic: Traffic | None, *, on_bench: bool = False
+def add_signals(
+    page: Page,
+    drives: Mapping[str, Drive],
+    traffic: Traffic | None,
+    *,
+    explained: str,
+    colours: Sequence[str] = COLOURS,
+    on_bench: bool = False,
 ) -> None:
-    label, explained = list(drives.items())[-1]
+    """All the drives on one time axis, with the command and the configuration of one."""
+    chosen = drives[explained]
 
     def lines(name: str) -> list[Line]:
         return [
             Line(title, drive.signals["time_s"], drive.signals[name], colour)
-            for (title, drive), colour in zip(drives.items(), COLOURS, strict=False)
+            for (title, drive), colour in zip(drives.items(), colours, strict=False)
         ]
 
-    others = _traffic_lines(explained, traffic) if traffic else []
+    others = _traffic_lines(chosen, traffic) if traffic else []
     panels = {"speed (m/s)": others + lines("speed_mps")}
-    panels |= plan_panels(explained.signals)
-    if explained.signals["elevation_m"].any():
+    panels |= plan_panels(chosen.signals)
+    if chosen.signals["elevation_m"].any():
         panels["elevation (m)"] = lines("elevation_m")
     gap, accel, energy, fuel = ({axis: lines(name)} for axis, name in _PER_DRIVE.items())
     panels |= (gap if traffic else {}) | accel
-    panels |= command_panels(explained.signals, on_bench=on_bench) | energy | fuel
+    panels |= command_panels(chosen.signals, on_bench=on_bench) | energy | fuel
     page.text(
         "Drag to zoom, and double-click to zoom out."
-        + (f" The command shown is that of {label}." if len(drives) > 1 else "")
+        + (f" The command shown is that of {explained}." if len(drives) > 1 else "")
     )
     page.chart(timeline(panels))
-    page.listing("Configuration", dump_config(explained.config))
+    page.listing("Configuration", dump_config(chosen.config))
 
 
 def _traffic_lines(drive: Drive, traffic: Traffic) -> list[Line]:
@@ -143,12 +136,3 @@ def _traffic_lines(drive: Drive, traffic: Traffic) -> list[Line]:
         Line(f"vehicle {n}", time_s, traffic.vehicles[n].speed_at(start_s + time_s), GREYS[n != 1])
         for n in sorted({1, *connected}, reverse=True)
     ]
-
-
-def _gains_row(drives: Mapping[str, Drive]) -> list[str]:
-    def gains(drive: Drive) -> str:
-        law = drive.config.law
-        links = (f"{link.beta_per_s:g}, {link.sigma_s:g} s" for link in law.links)
-        return ", ".join([f"{law.beta_1_per_s:g}", *links])
-
-    return ["gains β₁, β_L, σ_L", *map(gains, drives.values())]

@@ -1,7 +1,7 @@
 """Synthetic traffic: a random leader, and a chain of human drivers who deepen its waves."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,6 +61,18 @@ def synthesize(
     leader_mps = _matern_speeds(chosen, _SETTLING_STEPS + samples, np.random.default_rng(seed))
     platoon = _platoon(leader_mps, chosen.driver, vehicles, samples)
     return Traffic(f"synthetic traffic ({preset}, seed {seed})", platoon, warnings=chosen.warnings)
+
+
+def busy_road(seed: int, duration_s: float, vehicles: int = 8) -> Traffic:
+    """The paper's calibrated traffic about 72 km/h, so that a truck at 90 km/h can keep up.
+
+    Its waves are irregular. Those of `stop_and_go` are so regular that they flatter a forecast.
+    """
+    preset = replace(PRESETS["calibrated"], mean_speed_mps=20.0)
+    samples = _sample_count(duration_s, seed, vehicles)
+    leader_mps = _matern_speeds(preset, _SETTLING_STEPS + samples, np.random.default_rng(seed))
+    platoon = _platoon(leader_mps, preset.driver, vehicles, samples)
+    return Traffic(f"synthetic waves (seed {seed})", platoon)
 
 
 def stop_and_go(seed: int = 0, duration_s: float = 400.0, vehicles: int = 8) -> Traffic:

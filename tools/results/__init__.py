@@ -1,0 +1,1 @@
+"""The tables of docs/results.md, measured anew: `python -m tools.results SECTION`."""
