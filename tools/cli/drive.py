@@ -64,12 +64,12 @@ def demo(
 ) -> None:
     """Compare ACC, the paper's law and the planner, in litres.
 
-    The set speed is 90 km/h, unless --set or --config gives law.max_speed_mps.
+    The set speed is 90 km/h, unless you change law.max_speed_mps.
     """
-    from tools.commands.demo import default_set_speed, run_demo
+    from tools.commands.demo import at_a_trucks_speed, run_demo
     from tools.commands.drive import choose_bus
 
-    config = options.load(wiring=default_set_speed(options.config_file))
+    config = at_a_trucks_speed(options.load(), opt.settings_from(options.settings))
     wiring = choose_bus(bus, channels)
     raise typer.Exit(run_demo(traffic, options.config_file, config, wiring, out, as_json))
 

@@ -1,10 +1,11 @@
 """The demo: ACC, the paper's law and the planner behind the same traffic."""
 
 import dataclasses
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from controller.config import Config, gain_settings, with_settings
-from controller.config.toml import dotted, read_toml
 from dbc.errors import InputError
 from hil.drive import Drive
 from hil.rig.runners.lockstep import run_rig
@@ -28,15 +29,15 @@ _SET_SPEED = {"law.max_speed_mps": 25.0}  # 90 km/h, which trucks may drive in m
 _FIXED = {"adaptation.enabled": False}
 
 
-def default_set_speed(config_file: Path | None) -> dict[str, float]:
-    """The setting for a truck's speed, unless the file has its own."""
-    in_file = dotted(read_toml(config_file)) if config_file else {}
-    return {key: value for key, value in _SET_SPEED.items() if key not in in_file}
+def at_a_trucks_speed(config: Config, settings: Mapping[str, Any]) -> Config:
+    """The paper's 126 km/h stays only if `settings` ask for it, since files hold defaults too."""
+    if config.law.max_speed_mps != Config().law.max_speed_mps or _SET_SPEED.keys() & settings:
+        return config
+    return with_settings(config, _SET_SPEED)
 
 
 def contenders(config: Config) -> dict[str, Config]:
-    """The ACC that the configured gains fall back on, those with no wait and with it, and the
-    predictive profile on the same truck."""
+    """The configured gains, the same with no wait, the ACC that they fall back on, the planner."""
     config = with_settings(config, {"law.forecast.enabled": False})
     if not config.law.links:
         raise InputError("the demo compares ACC with a connected law. Give gains with BL above 0.")

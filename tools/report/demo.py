@@ -18,7 +18,7 @@ from tools.report.timeline import COLOURS, GREYS, thin
 
 RECORDED = "ccc_delay"
 _COLOURS = {"acc": COLOURS[0], "ccc": COLOURS[5], RECORDED: COLOURS[1], "predictive": COLOURS[2]}
-_PANEL_PX = 150
+_PANEL_PX = 160
 _LAWS = (
     "ACC follows the car ahead, vehicle 1, by radar. The paper's law also answers the speed of a "
     "vehicle far ahead, heard by V2V radio, after a delay that lets its wave come nearer. The "
@@ -29,8 +29,8 @@ _LAWS = (
 def demo_page(drives: Mapping[str, Drive], traffic: Traffic, *, synthetic: bool) -> Page:
     good = not any(drive.summary.collision for drive in drives.values())
     page = Page(f"Connected cruise control: {traffic.name}", fuel_verdict(drives), good=good)
-    page.chart(_speeds_chart(drives))
     page.text(conditions(drives[RECORDED], traffic, synthetic=synthetic))
+    page.chart(_speeds_chart(drives))
     page.warnings(traffic.warnings)
     page.text(_LAWS)
     header, rows = demo_table(drives)
@@ -89,7 +89,7 @@ def _speeds_chart(drives: Mapping[str, Drive]) -> Any:
     for row, key in enumerate(keys, start=1):
         signals = drives[key].signals
         for name, signal, colour, width in (
-            ("the car ahead", "lead_speed_mps", GREYS[1], 2),
+            ("the car ahead", "lead_speed_mps", GREYS[0], 1.5),
             ("the truck", "speed_mps", _COLOURS[key], 3.5),
         ):
             kept = thin(signals[signal])

@@ -1,4 +1,4 @@
-"""`ccc demo`, `hil`, `simulate` and `scenarios`, as a user runs them."""
+"""`ccc hil`, `simulate` and `scenarios`, as a user runs them."""
 
 import csv
 import json
@@ -34,29 +34,6 @@ STOP = "time_s,vehicle,speed_mps\n" + "".join(
 def waves(tmp_path):
     write_traffic(stop_and_go(0, 30), tmp_path / f"{HOSTILE}.csv")
     return f"{HOSTILE}.csv"
-
-
-def test_the_demo_needs_nothing_and_shows_a_saving(ccc, tmp_path):
-    output = ccc("demo", "--bus", "memory").stdout
-    assert "less energy than ACC" in output
-    summary = json.loads((tmp_path / "ccc-demo/summary.json").read_text())
-    energies = [summary[key]["energy_kj_per_kg"] for key in ("acc", "ccc", "ccc_delay")]
-    assert energies == sorted(energies, reverse=True)
-    with open_report(tmp_path / "ccc-demo/report.html") as page:
-        assert "less energy than ACC" in page.locator(".verdict").inner_text()
-        # One time axis: zooming one panel zooms them all.
-        page.evaluate("Plotly.relayout('chart-1', {'xaxis5.range': [50, 60]})")
-        assert page.evaluate("document.getElementById('chart-1')._fullLayout.xaxis.range") == [
-            50,
-            60,
-        ]
-
-
-def test_the_demo_drives_a_users_traffic_as_hil_does(ccc, waves):
-    demo = json.loads(ccc("demo", waves, "--json").stdout)
-    acc = json.loads(ccc("hil", waves, "--gains", "0.5,0,0", "--bus", "memory", "--json").stdout)
-    assert demo["acc"] == acc | {"saving_percent": 0}
-    assert demo["ccc"]["energy_kj_per_kg"] != demo["ccc_delay"]["energy_kj_per_kg"]
 
 
 def test_hil_writes_everything_and_keeps_a_name_as_text(ccc, waves, tmp_path):
