@@ -30,7 +30,7 @@ def mass() -> Table:
     hills = Route("hills", _HILLS_M, _GRADE / per_m * np.sin(per_m * place_m))
     roads = {
         "5 min of stop-and-go, level": ([stop_and_go(seed, 300) for seed in _SEEDS], None),
-        "10 min of calm traffic, on hills": ([synthesize(600, seed) for seed in _SEEDS], hills),
+        "10 min of mild waves, on hills": ([synthesize(600, seed) for seed in _SEEDS], hills),
     }
     rows = []
     for plant in ("paper", "hard", "european", "american"):

@@ -11,7 +11,7 @@ from hil.route import read_route
 from hil.sim.simulation import simulate
 from hil.traffic import Traffic
 from hil.traffic.stretches import stretch
-from hil.traffic.synthetic.synth import synthesize
+from hil.traffic.synthetic.synth import busy_road
 from hil.tuning.score import REFERENCE_BETA_PER_S
 from hil.tuning.senders import sweep_senders
 from tools.report.figures import Table, saving_percent
@@ -62,7 +62,7 @@ def senders() -> Table:
     groups = {
         "OpenACC": [recording(name) for name in OPENACC],
         "Michigan": [recording(name) for name in MICHIGAN],
-        "calm, synthetic": [synthesize(400, seed) for seed in (0, 1)],
+        "synthetic": [busy_road(seed, 400) for seed in (0, 1)],
     }
     rows = []
     for label, traffics in groups.items():
