@@ -38,6 +38,9 @@ def at_a_trucks_speed(config: Config, settings: Mapping[str, Any]) -> Config:
 
 def contenders(config: Config) -> dict[str, Config]:
     """The configured gains, the same with no wait, the ACC that they fall back on, the planner."""
+    if config.profile == "predictive":  # or the planner would be set against itself
+        standard = contenders(with_settings(config, {"profile": "standard"}))
+        return standard | {"predictive": with_settings(config, {"paper": False})}
     config = with_settings(config, {"law.forecast.enabled": False})
     if not config.law.links:
         raise InputError("the demo compares ACC with a connected law. Give gains with BL above 0.")

@@ -84,6 +84,13 @@ def test_the_papers_law_has_the_papers_fixed_gains():
     assert law.law.links[0].sigma_s > 0
 
 
+def test_the_planner_is_not_set_against_itself():
+    config = load_config(None, {"profile": "predictive", "law.predictive.over_mps": 0})
+    configs = contenders(config)
+    assert configs["predictive"] == config
+    assert configs["acc"].profile == configs["ccc_delay"].profile == "standard"
+
+
 def test_gains_that_hear_nobody_are_refused():
     with pytest.raises(InputError, match="BL above 0"):
         contenders(load_config(None, {"law.links": []}))
