@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from dbc.errors import InputError
-from tools.results import comfort, estimators, savings
+from tools.results import comfort, estimators, safety, savings
 from tools.results.tables import markdown
 from tools.terminal import complain, say
 
@@ -15,6 +15,7 @@ SECTIONS = {
     "paper": savings.paper,
     "column": comfort.column,
     "bends": comfort.bends,
+    "stops": safety.stops,
     "mass": estimators.mass,
     "adaptation": estimators.adaptation,
 }

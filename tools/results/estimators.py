@@ -15,7 +15,7 @@ from hil.traffic import Traffic
 from hil.traffic.stretches import SAMPLE_STEP_S
 from hil.traffic.synthetic.synth import stop_and_go, synthesize
 from tools.report.figures import Table
-from tools.results.tables import MICHIGAN, PROFILES, driven, recording, span
+from tools.results.tables import MICHIGAN, PROFILES, TRUCKS, driven, recording, span
 
 _MASSES_KG = (15_000, 36_000)
 _SEEDS = range(3)
@@ -33,7 +33,7 @@ def mass() -> Table:
         "10 min of mild waves, on hills": ([synthesize(600, seed) for seed in _SEEDS], hills),
     }
     rows = []
-    for plant in ("paper", "hard", "european", "american"):
+    for plant in TRUCKS:
         cells = []
         for traffics, route in roads.values():
             cases = product(traffics, PROFILES, _MASSES_KG)

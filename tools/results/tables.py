@@ -15,6 +15,7 @@ from hil.traffic import Traffic, read_traffic
 from tools.report.figures import Table
 
 PROFILES = ("standard", "eco", "predictive")
+TRUCKS = ("paper", "hard", "european", "american")
 MICHIGAN = ("platoons/8vehicles_1.mat", "platoons/8vehicles_2.mat")
 OPENACC = ("platoons/dynamic_part4.csv", "platoons/handling_part26.csv")
 
