@@ -1,7 +1,7 @@
 """The compiled `step`, emitted for a target.
 
-It is the very LLVM code that Python runs, with no further optimisation. The configuration is data
-beside it, so the machine code is the same for every configuration.
+It is the LLVM code that Python runs, optimised as a whole, which changes no arithmetic. The
+configuration is added after that, as data, so the machine code is the same for every configuration.
 """
 
 import functools
@@ -32,7 +32,7 @@ _MANGLED_PART = re.compile(r"\d+")
 
 def object_code(config: Config, target: ExportTarget) -> bytes:
     """The bytes of ccc.o. The first call may have to compile the controller."""
-    code, entry = _kernels()
+    code, entry = _optimised(target)
     entries = Template(_ENTRIES.read_text(encoding="utf-8")).substitute(
         shadow_params=_literal(params_bytes(config, shadow=True)),
         actuating_params=_literal(params_bytes(config, shadow=False)),
@@ -46,15 +46,29 @@ def object_code(config: Config, target: ExportTarget) -> bytes:
         actuate=ACTUATE,
         step_at=entry,
     )
+    module = llvm.parse_assembly(f"{code}\n{entries}", llvm.create_context())
+    module.verify()
+    return bytes(_machine(target).emit_object(module))
+
+
+def _machine(target: ExportTarget) -> llvm.TargetMachine:
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    machine = llvm.Target.from_triple(target.triple).create_target_machine(
+    return llvm.Target.from_triple(target.triple).create_target_machine(
         target.cpu, target.features, opt=3, reloc="pic", codemodel="small"
     )
-    module = llvm.parse_assembly(f"{code}\n{entries}", llvm.create_context())
+
+
+@functools.cache
+def _optimised(target: ExportTarget) -> tuple[str, str]:
+    """Numba keeps each kernel callable. With one entry they can melt, which saves a fifth."""
+    (code, entry), machine = _kernels(), _machine(target)
+    module = llvm.parse_assembly(code, llvm.create_context())
     module.triple, module.data_layout = target.triple, str(machine.target_data)
-    module.verify()
-    return bytes(machine.emit_object(module))
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(3))
+    builder.getModulePassManager().run(module, builder)
+    module.get_function(entry).linkage = "internal"
+    return str(module), entry
 
 
 def _config_text(config: Config) -> str:
@@ -64,7 +78,7 @@ def _config_text(config: Config) -> str:
 
 @functools.cache
 def _kernels() -> tuple[str, str]:
-    """The code that `step_at` reaches, with nothing public, and its own name there."""
+    """The code that `step_at` reaches, with nothing else public, and its own name there."""
     if numba.config.DISABLE_JIT:
         raise InputError("NUMBA_DISABLE_JIT is set, so there is no compiled code. Unset it.")
     compiled = compiled_for_integers(step_at)
@@ -79,7 +93,6 @@ def _kernels() -> tuple[str, str]:
     unused.add_global_dead_code_eliminate_pass()
     machine = llvm.Target.from_default_triple().create_target_machine()
     unused.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    entry.linkage = "internal"
     seen: Counter[str] = Counter()
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration:

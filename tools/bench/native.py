@@ -1,25 +1,28 @@
 """The exported controller, called from C, against the Python call and the Python gateway."""
 
+import os
 import socket
 import statistics
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack, closing
-from itertools import accumulate
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.config import Config
 from controller.export import EXAMPLES
 from controller.export.header import header_text
+from controller.export.layout import ACTUATE
 from controller.export.object import object_code
 from controller.export.targets import compile_c, compiler_for, target_named
 from controller.instance import Controller
 from dbc.compiled.records import array_dtype_of
-from hil.replay.input.ticks import Tick
-from hil.replay.library import Library, LibraryProcess
+from hil.replay.library import LibraryAnswer
+from hil.replay.library_host import INIT, REQUEST, TICK
 from tools.bench.figure import Figure
 from tools.bench.gateway import drive_gateway, resident_mb
 from tools.bench.ticks import PlainPython, crowd_ticks, times_ns
@@ -43,29 +46,22 @@ def measure(quick: bool) -> list[Figure]:
         for example in EXAMPLES:
             arguments = ["-O2", f"-I{folder}", str(example), f"{folder}/ccc.o"]
             compile_c(compiler, arguments, folder / example.stem)
-        library, duration_s = Library.from_command([folder / "replay"]), 5.0 if quick else 60.0
-        figures = [f for n in _TARGETS_US for f in _tick(library, config, n, duration_s)]
+        replay, duration_s = folder / "replay", 5.0 if quick else 60.0
+        figures = [f for n in _TARGETS_US for f in _tick(replay, config, n, duration_s)]
         return figures + _gateways(folder / "gateway")
 
 
-def _tick(library: Library, config: Config, senders: int, duration_s: float) -> list[Figure]:
+def _tick(replay: Path, config: Config, senders: int, duration_s: float) -> list[Figure]:
     """Each time includes one reading of the clock."""
     ticks, plain = crowd_ticks(config, senders, duration_s), PlainPython()
     calls, plain_calls = [tick[:2] for tick in ticks], [plain.prepared(tick) for tick in ticks]
-    frames = np.concatenate([heard for heard, _ in calls])
-    ends = accumulate(len(heard) for heard, _ in calls)
-    spans = np.array(
-        [(end - len(heard), end, end, at) for (heard, at), end in zip(calls, ends, strict=True)],
-        array_dtype_of(Tick),
-    )
+    requests = b"".join(REQUEST.pack(TICK, len(heard), at) + heard.tobytes() for heard, at in calls)
     native_ns, python_ns, plain_ns = [], [], []
-    with closing(LibraryProcess(library)) as process:
-        for start in range(_PASSES):
-            process.start(shadow=False)
-            answers = process.answer(frames, spans)
-            native_ns += answers["took_ns"].tolist()
-            python_ns += times_ns(Controller(config).step, calls)
-            plain_ns += times_ns(plain.step, plain_calls[start::_PASSES])
+    for start in range(_PASSES):
+        answers = _answers(replay, REQUEST.pack(INIT, 0, ACTUATE) + requests, len(calls))
+        native_ns += answers["took_ns"].tolist()
+        python_ns += times_ns(Controller(config).step, calls)
+        plain_ns += times_ns(plain.step, plain_calls[start::_PASSES])
     same = all(
         answer["frames"][: answer["count"]].tobytes() == sent.tobytes()
         for answer, (_, _, sent) in zip(answers, ticks, strict=True)
@@ -77,6 +73,17 @@ def _tick(library: Library, config: Config, senders: int, duration_s: float) -> 
         Figure(name, native_us, baseline, statistics.median(taken_ns) / 1e3, "µs", target, met)
         for baseline, taken_ns in (("Controller.step", python_ns), ("cantools", plain_ns))
     ]
+
+
+def _answers(replay: Path, requests: bytes, count: int) -> NDArray[Any]:
+    """Through files, so that it runs alone: feeding a pipe would take turns with it on a core."""
+    with tempfile.TemporaryFile() as source, tempfile.TemporaryFile() as sink:
+        source.write(requests)
+        source.seek(0)
+        subprocess.run([replay], stdin=source, stdout=sink, check=True)
+        dtype = array_dtype_of(LibraryAnswer)
+        sink.seek(-count * dtype.itemsize, os.SEEK_END)
+        return np.frombuffer(sink.read(), dtype)
 
 
 def _gateways(program: Path) -> list[Figure]:
