@@ -1,6 +1,6 @@
 """The compiled `step`, emitted for a target.
 
-It is the LLVM code that Python runs, optimised as a whole, which changes no arithmetic. The
+It is the LLVM code that Python runs, optimised for the target, which changes no arithmetic. The
 configuration is added after that, as data, so the machine code is the same for every configuration.
 """
 
@@ -61,13 +61,14 @@ def _machine(target: ExportTarget) -> llvm.TargetMachine:
 
 @functools.cache
 def _optimised(target: ExportTarget) -> tuple[str, str]:
-    """Numba keeps each kernel callable. With one entry they can melt, which saves a fifth."""
+    """Once more, for this processor."""
     (code, entry), machine = _kernels(), _machine(target)
     module = llvm.parse_assembly(code, llvm.create_context())
     module.triple, module.data_layout = target.triple, str(machine.target_data)
     builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(3))
     builder.getModulePassManager().run(module, builder)
     module.get_function(entry).linkage = "internal"
+    _check(module)
     return str(module), entry
 
 
@@ -98,9 +99,10 @@ def _kernels() -> tuple[str, str]:
         if not value.is_declaration:
             seen[name := _plain_name(value.name)] += 1
             value.name = name if seen[name] == 1 else f"{name}.{seen[name]}"
-    _check(module)
+    if re.search(r"= alloca [\[{<].*\bptr\b", code := str(module)):
+        raise RuntimeError("the controller has a structure whose layout depends on the target")
     # The code has this computer's offsets, so a pointer keeps its eight bytes on every target.
-    return str(module).replace("= alloca ptr,", "= alloca i64,"), entry.name
+    return code.replace("= alloca ptr,", "= alloca i64,"), entry.name
 
 
 def _plain_name(mangled: str) -> str:
@@ -122,8 +124,6 @@ def _check(module: llvm.ModuleRef) -> None:
         raise RuntimeError(f"the controller calls {', '.join(sorted(foreign))}")
     if any("pickle" in value.name for value in values):
         raise RuntimeError("the controller can raise an exception")
-    if re.search(r"= alloca [\[{<].*\bptr\b", str(module)):
-        raise RuntimeError("the controller has a structure whose layout depends on the target")
 
 
 def _literal(data: bytes) -> str:

@@ -16,6 +16,7 @@ from numba.extending import typeof_impl
 
 from dbc.compiled.cache import EntryLocator, PartLocator, cache_folder, digest_of
 from dbc.compiled.entries import CheckedEntries
+from dbc.compiled.linking import EntryCompiler, PartCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,6 +45,12 @@ def is_cached(function: Callable[..., Any]) -> bool:
     return any(CheckedEntries(index).has_code() for index in indexes)
 
 
+def compile_part(function: Callable[..., Any], *arguments: object) -> None:
+    """Fill the cache for kernels that will call it with arguments like these."""
+    if isinstance(function, Kernel):
+        function.part.compile(tuple(map(numba.typeof, arguments)))
+
+
 class Kernel:
     """A function compiled on first use: as an entry for Python, or as a part of other kernels.
 
@@ -62,16 +69,18 @@ class Kernel:
 
     @functools.cached_property
     def entry(self) -> Any:
-        return self._dispatcher(EntryLocator)
+        return self._dispatcher(EntryLocator, EntryCompiler)
 
     @functools.cached_property
     def part(self) -> Any:
-        return self._dispatcher(PartLocator, no_cpython_wrapper=True)
+        return self._dispatcher(PartLocator, PartCompiler, no_cpython_wrapper=True)
 
-    def _dispatcher(self, locator: type, **options: bool) -> Any:
+    def _dispatcher(self, locator: type, compiler: type, **options: bool) -> Any:
         # NumPy's error model: a division by zero gives a non-finite value, never an exception.
         options |= {"_nrt": False, "nogil": True, "no_cfunc_wrapper": True} | self._options
-        dispatcher = numba.njit(error_model="numpy", **options)(self.py_func)
+        dispatcher = numba.njit(error_model="numpy", pipeline_class=compiler, **options)(
+            self.py_func
+        )
         if (folder := cache_folder(self.py_func.__module__)) is not None:
             lock = folder / f"{self.py_func.__name__}.lock"
             dispatcher.compile = functools.partial(_compile_alone, dispatcher.compile, lock)

@@ -13,6 +13,7 @@ from hil.logs.info import LogInfo
 from hil.logs.rows import Chunk
 from hil.logs.times import follow_times
 
+_OPENING_BYTES = 4096
 _HEAD_BYTES = 2**16
 _COLOUR = re.compile(rb"\x1b\[[0-9;]*m")  # from candump -c
 _TEXT_FORMATS = {
@@ -97,6 +98,11 @@ def _format_of(first: bytes) -> str | None:
     if first.startswith(mf4.MARKS):
         return "mf4"
     head = b"".join(_text([first[:_HEAD_BYTES]]))
-    found = {name: looks_like.search(head) for name, (looks_like, _) in _TEXT_FORMATS.items()}
+    opening = head[: head.rfind(b"\n", 0, _OPENING_BYTES) + 1]  # quicker, and mostly enough
+    return _first_format_in(opening) or _first_format_in(head)
+
+
+def _first_format_in(text: bytes) -> str | None:
+    found = {name: looks_like.search(text) for name, (looks_like, _) in _TEXT_FORMATS.items()}
     starts = {name: match.start() for name, match in found.items() if match}
     return min(starts, key=starts.__getitem__, default=None)

@@ -42,9 +42,10 @@ class _Requests:
         self, elapsed_s: Chunk, mode: Chunk, braking: Chunk, take_over: Chunk, command_mps2: Chunk
     ) -> None:
         engaged = (mode >= Mode.ACTIVE.value) & (mode <= Mode.HOLD.value)
-        self._times_s += [elapsed_s.sum(where=flags) for flags in (engaged, braking, take_over)]
-        self._least_mps2 = np.fmin.reduce(command_mps2[engaged], initial=self._least_mps2)
-        self._most_mps2 = np.fmax.reduce(command_mps2[engaged], initial=self._most_mps2)
+        self._times_s += [(elapsed_s * flags).sum() for flags in (engaged, braking, take_over)]
+        asked_mps2 = command_mps2[engaged]
+        self._least_mps2 = np.fmin.reduce(asked_mps2, initial=self._least_mps2)
+        self._most_mps2 = np.fmax.reduce(asked_mps2, initial=self._most_mps2)
 
     def asked(self) -> Asked:
         engaged_s, braking_s, take_over_s = self._times_s.round(6).tolist()
@@ -62,8 +63,9 @@ class Tally:
 
     def add(self, rows: Chunk) -> None:
         names = ("mode", "braking", "take_over", "command_mps2")
-        self._recorded.add(rows["elapsed_s"], *(rows["status"][name] for name in names))
-        self._replayed.add(rows["elapsed_s"], *(rows[f"replayed_{name}"] for name in names))
+        elapsed_s = rows["elapsed_s"].copy()  # a column of wide rows is slow to read
+        self._recorded.add(elapsed_s, *(rows["status"][name] for name in names))
+        self._replayed.add(elapsed_s, *(rows[f"replayed_{name}"] for name in names))
         if not rows["mismatches"].any():
             return
         differing, status = rows["mismatches"] > 0, rows["status"]

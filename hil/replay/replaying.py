@@ -71,7 +71,8 @@ def replay_stream(
             config = with_settings(config, {"shadow": recorded.shadow})
         run = Run(stream, config, library=exported)
         for batch in run:
-            tally.add(batch.rows)
+            if stream.is_recording:
+                tally.add(batch.rows)
             signals = signals_of(sample(batch.rows), len((recorded or config).law.links))
             overview.add(signals)
             if on_signals:

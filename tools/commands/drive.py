@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from controller.config import Config
 from controller.recording.origin import recorded_config
-from dbc.compiled.jit import is_cached
+from dbc.compiled.jit import compile_part, is_cached
 from dbc.errors import InputError
 from dbc.wire.candump import format_frames
 from hil.drive import Drive, Signals
@@ -65,17 +65,22 @@ def open_folder(
 
 
 def compile_ahead() -> None:
-    """On a first run, say why it is slow, and compile the rig beside the controller."""
+    """On a first run, say why it is slow, and share the compiling with a second process."""
     from controller.binding import step_at
     from controller.instance import COMPILING, Controller
+    from controller.safety.filter import decide
     from dbc.frames import new_frames
     from hil.rig.plan import Plan
-    from hil.rig.runners.lockstep import warm_rig
+    from hil.rig.runners.lockstep import run_rig, warm_rig
     from hil.rig.tick import absorb
 
     def beside() -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends us
-        warm_rig(Plan("warm-up", 0.01, 0.0, 1.0), Config())
+        spare, plan = Controller(), Plan("warm-up", 0.01, 0.0, 1.0)
+        state, params = spare.state[0], spare.params[0]
+        compile_part(decide, state.command, params, params.law, state.situation)
+        warm_rig(plan, Config())
+        run_rig(plan)
 
     if is_cached(step_at) and is_cached(absorb):
         return

@@ -87,3 +87,14 @@ def test_only_the_drivers_buttons_lead_into_control():
 def test_the_brake_ends_every_mode_and_nothing_leads_from_a_fault_back_into_control():
     assert {next_mode(mode, Event.BRAKE) for mode in Mode} == {Mode.OFF, Mode.STANDBY}
     assert {next_mode(Mode.FAULT, event) for event in Event} == {Mode.OFF, Mode.STANDBY, Mode.FAULT}
+
+
+def test_the_predictor_stops_at_rest_from_any_speed():
+    random, history = np.random.default_rng(0), new(History)
+    for _ in range(300):
+        commands_mps2 = random.uniform(-9, random.uniform(-9, 2), 60)
+        start_mps = speed_mps = random.uniform(0, 5)
+        for command_mps2 in commands_mps2:
+            remember(history, command_mps2)
+            speed_mps = max(speed_mps + 0.01 * max(command_mps2, -5.6), 0)
+        assert predict(history, start_mps, 60, 0.01, 5.6)[0] == pytest.approx(speed_mps)
