@@ -10,6 +10,7 @@ MAX_LINKS = 8
 MAX_SIGMA_S = 20.0
 MAX_DELAY_S = 2.0
 MAX_RATE_HZ = 200
+LEAST_BUFFER_M = 2.0  # of the safety filter, where safety.cushion_s gives less
 
 
 class Link(Section):

@@ -5,12 +5,11 @@ Otherwise a truck with weak brakes would ride on the barrier, which follows ever
 
 import math
 
-from controller.config.control import Law
+from controller.config.control import LEAST_BUFFER_M, Law
 from controller.numerics import lagged, near, stopping_m
 from controller.params import Params
 from controller.perception.situation import Situation
 from controller.perception.truck.brakes import brake_delay_s
-from controller.safety.barrier import LEAST_BUFFER_M
 from controller.stability import is_stable
 from dbc.compiled.jit import inlined, kernel
 from dbc.compiled.records import Record

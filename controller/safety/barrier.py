@@ -6,7 +6,7 @@ its hardest and we after our delay. With none left the truck brakes fully. See d
 
 import math
 
-from controller.config.control import Safety
+from controller.config.control import LEAST_BUFFER_M, Safety
 from controller.history import History
 from controller.numerics import stopping_m
 from controller.perception.situation import Situation
@@ -15,7 +15,6 @@ from dbc.compiled.jit import inlined, kernel
 from dbc.compiled.records import Record
 from dbc.j1939 import XBR
 
-LEAST_BUFFER_M = 2.0
 _LEAD_ACCEL_MPS2 = 2.0  # the most of it that the barrier counts on
 _APPROACH_BRAKING_MPS2 = 2.0
 _APPROACH_GAIN = 4.0
