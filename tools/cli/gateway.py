@@ -123,7 +123,7 @@ def export(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write the controller as ccc.h and ccc.o, for a gateway with no Python.
+    """Write the controller as native code, to run with no Python.
 
     The configuration is inside. Where there is a linker, it writes libccc.so too.
     """

@@ -37,7 +37,7 @@ class ReplayOptions:
     scheduler: str | None
     out: Path | None
     as_json: bool
-    library: Library | None
+    library: Library | None = None
 
 
 def run(paths: Sequence[Path], request: ReplayOptions) -> int:
